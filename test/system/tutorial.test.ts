@@ -7,6 +7,7 @@ import { buildInto } from '../support/built.ts';
 import { testFolder } from '../support/database.ts';
 import { readText, writeFiles } from '../support/folders.ts';
 import { bash } from '../support/practice.ts';
+import { hostsIn } from './support/manual-reader.ts';
 
 test('the tutorial runs as it is written', { timeout: 300_000 }, async () => {
   const dir = testFolder();
@@ -18,6 +19,7 @@ test('the tutorial runs as it is written', { timeout: 300_000 }, async () => {
   const steps = [...readText('docs/tutorial.md').matchAll(/```sh\n(.*?)```/gs)].map(
     ([, text]) => text,
   );
+  expect(hostsIn(steps.join(''))).toEqual([]);
   const { exitCode, stdout, stderr } = await bash(
     `set -e; trap 'kill $(jobs -p) 2>/dev/null || true' EXIT\n${steps.join('')}`,
     dir,
