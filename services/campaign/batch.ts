@@ -1,4 +1,5 @@
 // Steps, samples and tokens, converted a stretch of equal batches at a time.
+import { extend } from './extend.ts';
 import { parseCount, parseTokens } from './quantities.ts';
 
 export const MAX_BATCH_SIZES = 512;
@@ -85,7 +86,7 @@ export function batchSchedule(
   for (const [index, { global }] of thresholds.entries()) {
     const next = thresholds[index + 1];
     if (next && next.samples <= at.samples) continue;
-    if (segments.at(-1)?.global !== global) segments.push({ ...at, global });
+    if (segments.at(-1)?.global !== global) segments.push(extend(at, { global }));
     if (!next) break;
     const steps = Math.ceil((next.samples - at.samples) / global);
     at = {

@@ -4,6 +4,7 @@ import type { Sizes, Trainer } from '../../trainers/trainer.ts';
 import { batchSchedule, MAX_BATCH_SIZES, ORIGIN, parseThresholds } from '../batch.ts';
 import { positionAt, rampThresholds } from '../batch.ts';
 import type { BatchSchedule, Threshold } from '../batch.ts';
+import { extend } from '../extend.ts';
 import type { Origin } from './expand.ts';
 import { complain, fail, warn } from './scope.ts';
 import type { Scope } from './scope.ts';
@@ -113,7 +114,7 @@ export function planBatching(
 export function cutBatch(batch: BatchSchedule, from: number, to: number | null): BatchSchedule {
   const first = batch.segments.findLast(({ step }) => step <= from) ?? batch.segments[0];
   const later = batch.segments.filter(({ step }) => step > from && step < (to ?? Infinity));
-  const start = { ...positionAt(batch, from), global: first.global };
+  const start = extend(positionAt(batch, from), { global: first.global });
   return { seqLength: batch.seqLength, segments: [start, ...later] };
 }
 

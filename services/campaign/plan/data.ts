@@ -103,7 +103,7 @@ export function planDiet(
     written.mix === undefined
       ? (before?.diet.mix ?? null)
       : resolveMix(scope, written.field, written.mix, past);
-  return { ...past, mix, ...(!before && { first: new Set(mix?.keys()) }) };
+  return { mix, seen, first: before ? past.first : new Set(mix?.keys()), before };
 }
 
 export function dataMix(

@@ -5,7 +5,7 @@ import type { Group } from './groups.ts';
 import { bequest } from './layers.ts';
 import { linkTo } from './lineage.ts';
 import type { Member, Writer } from './lineage.ts';
-import { identityOf, scopeOf } from './member.ts';
+import { placeOf, scopeOf } from './member.ts';
 import { absolute, NEEDS_WORKDIR, withoutEndSlash } from './paths.ts';
 import { policyOf } from './policy.ts';
 import { planRate } from './rates.ts';
@@ -35,7 +35,7 @@ export function planExternal(planning: Planning, group: Group, draft: Draft): Me
   const dir = withoutEndSlash(pathIn(scope, 'checkpointDir', group.checkpointDir ?? ''));
 
   const stage: Writer['stage'] = {
-    ...identityOf(scope, draft),
+    ...placeOf(scope, draft),
     startStep: 0,
     endStep,
     checkpoints: { dir, layout, saveEvery: saveEveryOf(scope) },

@@ -66,7 +66,7 @@ export function plainLaunch(
   complainOfResources(scope);
   complainOfEnv(scope, planned.env, planned.barredEnv);
   const plannedEnv = Object.keys(planned.env);
-  const env = { ...user.env };
+  const env = Object.assign({}, user.env);
   for (const name of plannedEnv) env[name] = String(planned.env[name]);
   const unsetEnv = Object.keys(planned.barredEnv).filter((name) => !(name in planned.env));
   const { command, args, secretEnv } = user;

@@ -1,5 +1,6 @@
 // Settings are laid over each other: defaults, the source's, the stage's, a variant's, a fallback's.
 import type { Settings } from '../definition/settings.ts';
+import { extend } from '../extend.ts';
 import { parsePath } from '../mistakes.ts';
 
 export interface Layer {
@@ -38,11 +39,12 @@ function withoutRivals(below: Settings, above: Settings): Settings {
 
 export function merge(lower: Settings, above: Settings): Settings {
   const below = withoutRivals(lower, above);
-  const merged: Record<string, unknown> = { ...below, ...above };
+  const merged: Record<string, unknown> = extend(below, above);
   for (const field of MERGED_BY_KEY) {
-    if (below[field] && above[field]) merged[field] = { ...below[field], ...above[field] };
+    if (below[field] && above[field]) merged[field] = extend(below[field], above[field]);
   }
-  if (above.guards !== undefined) merged.guards = { ...guardsIn(below), ...guardsIn(above) };
+  if (above.guards !== undefined)
+    merged.guards = extend(guardsIn(below) ?? {}, guardsIn(above) ?? {});
   return merged;
 }
 
@@ -53,9 +55,15 @@ export function layOver(below: Layer | null, own: Settings, path: string): Layer
 /** The same layers, as a branch takes them: what is not inherited goes back to its default. */
 export function bequest(layer: Layer, defaults: Settings, peak: number | null): Layer {
   const { priority, queueAhead, releaseSource } = defaults;
-  const lr = { ...layer.settings.lr, rewarm: defaults.lr?.rewarm, until: defaults.lr?.until };
-  const settings = { ...layer.settings, priority, queueAhead, releaseSource };
-  return { ...layer, settings: { ...settings, lr: peak === null ? lr : { ...lr, peak } } };
+  const lr: Settings['lr'] = extend(layer.settings.lr ?? {}, {
+    rewarm: defaults.lr?.rewarm,
+    until: defaults.lr?.until,
+  });
+  if (peak !== null) lr.peak = peak;
+  return {
+    ...layer,
+    settings: extend(layer.settings, { priority, queueAhead, releaseSource, lr }),
+  };
 }
 
 /** Where a field such as `env.LR` or `args[2]` was written. */

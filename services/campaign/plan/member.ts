@@ -20,15 +20,15 @@ export function scopeOf(planning: Planning, group: Group, draft: Draft, below: L
   return draft.variant ? withLayer(scope, draft.variant.fields, draft.variant.path) : scope;
 }
 
-type Identity = Pick<
+type Place = Pick<
   PlannedStage,
   'name' | 'group' | 'id' | 'kind' | 'dir' | 'source' | 'after' | 'bestOf'
 >;
 
-export function identityOf(
+export function placeOf(
   { planning, group, name }: Scope,
   { id, origin, parent }: Pick<Draft, 'id' | 'origin' | 'parent'>,
-): Identity {
+): Place {
   const waitsForParent = parent !== null && lastStage(parent).checkpoints === null;
   return {
     name,

@@ -1,5 +1,6 @@
 // Which curve a stage gets, and the slips that it shows.
 import { batchAt, batchSchedule, samplesAt } from '../batch.ts';
+import { extend } from '../extend.ts';
 import { formatRate } from '../quantities.ts';
 import { isEndless, rateAt } from '../rate.ts';
 import type { RateSchedule } from '../rate.ts';
@@ -214,7 +215,7 @@ export function planRate(scope: Scope, request: RateRequest): PlannedRate {
     : !!origin?.writer.stage.training.provisionalRate;
 
   const clock = batch && trainer.counts === 'samples' ? batch : STEP_CLOCK;
-  const course = { ...request, scope, lr, clock, nominal };
+  const course = extend(request, { scope, lr, clock, nominal });
   if (!origin || request.weightsOnly) {
     const rate = newCurve(course, nominal, null);
     if (found?.cooled && rate.warmup === 0) {

@@ -1,5 +1,6 @@
 import { stepFolder } from '../../trainers/formats.ts';
 import { given } from '../../trainers/trainer.ts';
+import { extend } from '../extend.ts';
 import type { PlannedStage } from '../stage.ts';
 import { dataMix, planDiet } from './data.ts';
 import type { Draft } from './expand.ts';
@@ -8,7 +9,7 @@ import { commonVariables, plainLaunch, userPart } from './launch.ts';
 import { layOver } from './layers.ts';
 import { lastStage } from './lineage.ts';
 import type { Member } from './lineage.ts';
-import { identityOf, scopeOf } from './member.ts';
+import { placeOf, scopeOf } from './member.ts';
 import { policyOf } from './policy.ts';
 import { resourcesOf } from './resources.ts';
 import { warn } from './scope.ts';
@@ -26,8 +27,8 @@ export function planTask(planning: Planning, group: Group, draft: Draft): Member
     warn(scope, 'task_trains', '', 'The task has no `command`, so it runs the training command.');
   }
 
-  const identity = identityOf(scope, draft);
-  const { dir, source } = identity;
+  const place = placeOf(scope, draft);
+  const { dir, source } = place;
   const mix = scope.own.data;
   const diet = mix === undefined ? null : planDiet(scope, origin, { mix, field: 'data' });
   const data = diet && dataMix(scope, diet, { dir, columns: 3, countsTokens: false });
@@ -35,17 +36,16 @@ export function planTask(planning: Planning, group: Group, draft: Draft): Member
   const saveDir = `${dir}/output`;
   const loadDir = source ? `${dir}/source` : saveDir;
   const job = { loadDir, saveDir, startStep: step, endStep: step, dataList: data?.file ?? null };
-  const waitsForParent = parent !== null && identity.after.length > 0;
-  const env = {
-    ...commonVariables(scope, job, draft.id),
-    ...given({
+  const waitsForParent = parent !== null && place.after.length > 0;
+  const env = extend(
+    commonVariables(scope, job, draft.id),
+    given({
       ANNEAL_CHECKPOINT: source && `${loadDir}/${stepFolder(source.layout, step)}`,
       ANNEAL_PARENT_DIR: waitsForParent && lastStage(parent).launch?.env.ANNEAL_SAVE_DIR,
     }),
-  };
+  );
 
-  const stage: PlannedStage = {
-    ...identity,
+  const stage: PlannedStage = extend(place, {
     startStep: step,
     endStep: step,
     checkpoints: null,
@@ -54,7 +54,7 @@ export function planTask(planning: Planning, group: Group, draft: Draft): Member
     data,
     logFile: null,
     policy: policyOf(scope, null),
-  };
+  });
   const suffix = stage.name.slice(group.name.length);
   return {
     stages: [stage],

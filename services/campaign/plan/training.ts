@@ -2,6 +2,7 @@
 import type { Resources } from '../../schedulers/scheduler.ts';
 import { stepAtSamples, tokensAt } from '../batch.ts';
 import type { Variant } from '../definition/schema.ts';
+import { extend } from '../extend.ts';
 import { formatRate, parseShare } from '../quantities.ts';
 import { rateAt } from '../rate.ts';
 import type { PlannedStage, Recovery } from '../stage.ts';
@@ -16,7 +17,7 @@ import { trainingLaunch, userPart } from './launch.ts';
 import { bequest } from './layers.ts';
 import { linkTo, sourceAt } from './lineage.ts';
 import type { Member, Writer } from './lineage.ts';
-import { identityOf, scopeOf, withLayer } from './member.ts';
+import { placeOf, scopeOf, withLayer } from './member.ts';
 import { policyOf, recoveryOf } from './policy.ts';
 import { NO_RATE, planRate } from './rates.ts';
 import type { PlannedRate } from './rates.ts';
@@ -63,8 +64,8 @@ function buildStage(scope: Scope, part: Part): PlannedStage {
   const { startStep, endStep, origin, planned, batching, resources } = part;
   const { name: trainerName, trainer } = trainerOf(scope);
   const { layout, log } = formatsOf(scope);
-  const identity = identityOf(scope, part);
-  const { dir, source } = identity;
+  const place = placeOf(scope, part);
+  const { dir, source } = place;
   if (source) complainOfSource(scope, layout, source);
   const rangeTest = scope.group.rangeTest === true;
   if (rangeTest && trainer.rangeTestFile === null) {
@@ -113,9 +114,8 @@ function buildStage(scope: Scope, part: Part): PlannedStage {
     source: loaded ? { resources: loaded.resources, rate: loaded.stage.training.rate } : null,
   };
 
-  return {
-    ...identity,
-    after: planned.test === null ? identity.after : [...identity.after, planned.test],
+  return extend(place, {
+    after: planned.test === null ? place.after : [...place.after, planned.test],
     startStep,
     endStep,
     checkpoints: rangeTest ? null : { dir: saveDir, layout, saveEvery },
@@ -132,7 +132,7 @@ function buildStage(scope: Scope, part: Part): PlannedStage {
     data,
     logFile: null,
     policy: policyOf(scope, part.recover),
-  };
+  });
 }
 
 function buildWriter(scope: Scope, part: Part): Writer {
@@ -201,21 +201,20 @@ export function planTraining(planning: Planning, group: Group, draft: Draft): Me
     extent = extentOf(scope, draft);
   }
 
-  const stretch = { ...extent, batch: extent.batching.batch };
+  const stretch = extend(extent, { batch: extent.batching.batch });
   const { trainer } = trainerOf(scope);
   const inheritsMix = scope.own.data === undefined && origin?.writer.diet.mix;
   const mix = inheritsMix ? undefined : scope.layer.settings.data;
   const suffix = name.slice(group.name.length);
-  const part: Part = {
-    ...extent,
+  const part: Part = extend(extent, {
     id: draft.id,
     origin,
     parent: draft.parent,
     diet: planDiet(scope, origin, { mix, field: 'data' }),
-    planned: group.rangeTest ? NO_RATE : planRate(scope, { ...stretch, trainer, origin }),
-    recover: recoveryOf(scope, { ...stretch, hasSource: origin !== null }, used),
+    planned: group.rangeTest ? NO_RATE : planRate(scope, extend(stretch, { trainer, origin })),
+    recover: recoveryOf(scope, extend(stretch, { hasSource: origin !== null }), used),
     suffix,
-  };
+  });
   if (group.rangeTest) return { stages: [buildStage(scope, part)], name, suffix, last: null };
 
   const change = draft.variant?.fields.switch ?? group.switch;

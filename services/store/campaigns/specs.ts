@@ -58,6 +58,6 @@ export async function withSpecs<Row extends { id: number; specHash: string }>(
   }
   return rows.flatMap((row, index) => {
     const spec = known[index] ?? read.get(row.specHash);
-    return spec ? [{ ...row, spec }] : [];
+    return spec ? [Object.assign(row, { spec })] : [];
   });
 }

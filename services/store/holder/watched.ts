@@ -1,4 +1,5 @@
 // What a cluster's holder looks at: the stages with a job on the cluster, and external runs.
+import { extend } from '../../campaign/extend.ts';
 import type { LogState } from '../../campaign/health/read-log.ts';
 import type { PlannedStage } from '../../campaign/stage.ts';
 import { withSpecs } from '../campaigns/specs.ts';
@@ -64,19 +65,20 @@ export async function loadWatched(db: Db, clusterId: number): Promise<WatchedCam
 
   const campaigns = new Map<number, WatchedCampaign>();
   const stages = new Map<number, WatchedStage>();
-  for (const { campaignId: id, campaign: name, outputDir, specHash, ...row } of await withSpecs(
-    db,
-    rows,
-  )) {
-    const stage = { ...row, log: stageLogs.get(row.id) ?? null, jobs: [] };
-    stages.set(row.id, stage);
-    if (!campaigns.get(id)?.stages.push(stage))
-      campaigns.set(id, { id, name, outputDir, stages: [stage] });
+  for (const row of await withSpecs(db, rows)) {
+    const { id, spec, savedStep, timeline, watchError, campaignId, outputDir } = row;
+    const log = stageLogs.get(id) ?? null;
+    const stage = { id, spec, savedStep, timeline, watchError, log, jobs: [] };
+    stages.set(id, stage);
+    if (!campaigns.get(campaignId)?.stages.push(stage))
+      campaigns.set(campaignId, { id: campaignId, name: row.campaign, outputDir, stages: [stage] });
   }
   for (const job of jobs.sort((a, b) => a.number - b.number)) {
     const { schedulerId } = job;
     if (schedulerId === null) continue;
-    stages.get(job.stageId)?.jobs.push({ ...job, schedulerId, log: jobLogs.get(job.id) ?? null });
+    stages
+      .get(job.stageId)
+      ?.jobs.push(extend(job, { schedulerId, log: jobLogs.get(job.id) ?? null }));
   }
   return [...campaigns.values()];
 }
