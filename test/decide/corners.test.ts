@@ -58,6 +58,22 @@ test('a rollback that failed gives way to one to a later step', () => {
   });
 });
 
+test.for([
+  [1, 6],
+  [2, 12],
+])(
+  'a job that sat suspended or requeued for days costs at most %i walltimes',
+  ([runCount, hours]) => {
+    const { main, next } = snapshotAfter(35);
+    const { facts } = main.jobs[0];
+    const at = 5000 * MINUTE;
+    facts.exit = { stamp: at, at, code: 1, note: 'ran', message: '' };
+    facts.scheduler = { ...facts.scheduler, state: 'ended', usedSeconds: null, runCount };
+    facts.settled = { at, logTail: '', signs: {} };
+    expect(next()[0].jobs[0].status.nodeHours).toBe(hours);
+  },
+);
+
 test('cancelling a stage that a guard stopped does not make it succeed', () => {
   const { main, next } = snapshotAfter(105);
   main.status.state = 'blocked';

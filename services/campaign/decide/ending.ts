@@ -39,6 +39,10 @@ export function judgeEnding(spec: PlannedStage, job: JobSnapshot, toStep: number
   return { ...cause, exitCode, signs };
 }
 
+export function endingSentence({ schedulerId }: JobSnapshot, { detail }: Ending): string {
+  return `${schedulerId === null ? 'The job' : `Job ${schedulerId}`} ${detail}.`;
+}
+
 /** The endings that Anneal or the job script brought about, and success. */
 function plainCause(spec: PlannedStage, job: JobSnapshot, toStep: number | null): Cause | null {
   const { refusal, exit, started, scheduler } = job.facts;

@@ -1,14 +1,13 @@
-// Turns what the cluster has shown of each job into its state, and counts the failures.
+// Turns what the cluster has shown of each job into its state.
 import { VOID_CLAIM } from '../facts.ts';
 import type { JobState } from '../states.ts';
-import { type Draft, emit, hold, killJobs, liveJobs, stopJob } from './draft.ts';
-import { type Ending, judgeEnding } from './ending.ts';
+import { type Draft, emit, liveJobs } from './draft.ts';
+import { endingSentence, judgeEnding } from './ending.ts';
 import { addPace } from './pace.ts';
+import { drawConsequences } from './retries.ts';
 import type { JobSnapshot, StageSnapshot } from './snapshot.ts';
 import { noteStart } from './status.ts';
 import { measureUse } from './usage.ts';
-
-const LONGEST_RETRY_DELAY_MS = 6 * 3_600_000;
 
 export function followJobs(draft: Draft, stage: StageSnapshot): void {
   for (const job of liveJobs(stage)) {
@@ -76,7 +75,7 @@ export function endJobs(draft: Draft, stage: StageSnapshot): void {
     const pace = addPace(stage.status.memory.pace, job.log?.digest);
     if (pace) stage.status.memory.pace = pace;
 
-    emit(draft, 'job.ended', stage, `${nameOf(job)} ${ending.detail}.`, {
+    emit(draft, 'job.ended', stage, endingSentence(job, ending), {
       job: job.token,
       schedulerId: job.schedulerId,
       reason: ending.reason,
@@ -89,10 +88,6 @@ export function endJobs(draft: Draft, stage: StageSnapshot): void {
   }
 }
 
-function nameOf(job: JobSnapshot): string {
-  return job.schedulerId === null ? 'The job' : `Job ${job.schedulerId}`;
-}
-
 /** When several jobs ended unseen, the stage's newest checkpoint belongs only to the last. */
 function stepAtEnd(stage: StageSnapshot, job: JobSnapshot): number | null {
   const { fromStep } = job.status;
@@ -101,80 +96,4 @@ function stepAtEnd(stage: StageSnapshot, job: JobSnapshot): number | null {
     .slice(stage.jobs.indexOf(job) + 1)
     .find((next) => next.facts.started);
   return Math.max(fromStep, successor?.facts.started?.step ?? stage.status.savedStep ?? fromStep);
-}
-
-function drawConsequences(
-  draft: Draft,
-  stage: StageSnapshot,
-  job: JobSnapshot,
-  ending: Ending,
-): void {
-  const { memory } = stage.status;
-  const { fromStep, toStep, startedAt } = job.status;
-  const progressed = fromStep !== null && toStep !== null && toStep > fromStep;
-  const exited = ending.reason === 'finished' && stage.spec.checkpoints === null;
-  if (exited) memory.exited = true;
-  if (progressed || exited) {
-    delete memory.failures;
-    delete memory.notBefore;
-  }
-  if (startedAt !== null || !job.ahead) delete memory.successorDropped;
-
-  const details = {
-    job: job.token,
-    exitCode: ending.exitCode,
-    logTail: job.facts.settled?.logTail,
-  };
-  if (job.ahead && (ending.reason === 'never_started' || job.facts.refusal !== undefined)) {
-    // Most likely its dependency was at fault, which says nothing against the stage.
-    memory.successorDropped = true;
-  } else if (ending.needsPerson) {
-    const successors = stage.jobs.slice(stage.jobs.indexOf(job) + 1);
-    // While Anneal was away, a successor may have shown that the disk has room again.
-    if (ending.reason === 'disk_full' && successors.some((each) => hasSaved(stage, each))) return;
-    hold(stage, { state: 'blocked', reason: `${nameOf(job)} ${ending.detail}.`, details });
-    for (const successor of successors.filter((each) => !hasSaved(stage, each))) {
-      stopJob(successor, { kind: 'kill', reason: 'cancelled', why: 'the stage is blocked' });
-    }
-  } else if (!progressed && !exited && !['cancelled', 'withdrawn'].includes(ending.reason)) {
-    countFailure(draft, stage, job, ending, details);
-  }
-}
-
-function hasSaved(stage: StageSnapshot, { status }: JobSnapshot): boolean {
-  return status.fromStep !== null && (stage.status.savedStep ?? -1) > status.fromStep;
-}
-
-function countFailure(
-  draft: Draft,
-  stage: StageSnapshot,
-  job: JobSnapshot,
-  ending: Ending,
-  details: Record<string, unknown>,
-): void {
-  const { memory } = stage.status;
-  const { retries, retryDelayMs } = stage.spec.policy;
-  const failures = (memory.failures ?? 0) + 1;
-  memory.failures = failures;
-  if (failures <= retries) {
-    const doubled = retryDelayMs * 2 ** Math.min(failures - 1, 30);
-    memory.notBefore =
-      draft.now + Math.min(doubled, Math.max(retryDelayMs, LONGEST_RETRY_DELAY_MS));
-    return;
-  }
-  // A successor that has already saved a checkpoint has broken the row.
-  if (liveJobs(stage).some((each) => hasSaved(stage, each))) return;
-  delete memory.notBefore;
-  const lacking = stage.spec.checkpoints ? 'saved no new checkpoint' : 'failed';
-  const count =
-    failures === 1 ? `One job ${lacking}; it` : `${failures} jobs in a row ${lacking}; the last`;
-  const reason = `${count} ${ending.detail}${logEnding(job)}`;
-  hold(stage, { state: 'failed', reason, details });
-  killJobs(stage, 'the stage failed');
-}
-
-function logEnding(job: JobSnapshot): string {
-  const lines = (job.facts.settled?.logTail ?? '').split('\n').map((line) => line.trim());
-  const last = lines.filter(Boolean).slice(-3).join(' / ').slice(-400);
-  return last === '' ? '.' : `, and its log ends: ${last}`;
 }

@@ -1,10 +1,10 @@
 // A stage that must get its loss back down, and starts again with its next fallback if it does not.
 import type { Recovery } from '../stage.ts';
 import { type Draft, hold, killJobs } from './draft.ts';
-import { trip } from './guards.ts';
 import { openLogs } from './progress.ts';
 import { beginRollback } from './rollback.ts';
 import type { StageSnapshot } from './snapshot.ts';
+import { trip } from './trip.ts';
 
 export function onTrial({ spec, status }: StageSnapshot): boolean {
   return spec.policy.recover !== null && !status.memory.recovery?.passed;

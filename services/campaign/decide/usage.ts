@@ -23,7 +23,10 @@ export function measureUse(
   // With no marker, the end may have been noticed days late.
   const latestEnd = (startedAt ?? noticedAt) + (billedMs ?? job.walltimeSeconds * 1000);
   const endedAt = Math.max(startedAt ?? 0, exit?.at ?? Math.min(noticedAt, latestEnd));
-  const ranMs = Math.max(billedMs ?? 0, startedAt === null ? 0 : endedAt - startedAt);
+  // Between a job's start and its end may lie days of being suspended or requeued.
+  const mostMs = Math.max(1, scheduler?.runCount ?? 1) * job.walltimeSeconds * 1000;
+  const seenMs = startedAt === null ? 0 : Math.min(endedAt - startedAt, mostMs);
+  const ranMs = Math.max(billedMs ?? 0, seenMs);
   const nodeHours = (job.nodes * ranMs) / HOUR_MS;
   const lost = reason === 'finished' ? 0 : lostShare(stage, job, toStep, endedAt);
   return { endedAt, nodeHours, lostNodeHours: nodeHours * lost };
