@@ -17,7 +17,8 @@ import { type Lane, openLane } from '../lane.ts';
 import { interpret, interpretSilence, logsToRead, stagesWithNewLogs } from './interpret.ts';
 import { look } from './look.ts';
 import { isOver, type Poller } from './poll.ts';
-import { markStuck, type Post } from './post.ts';
+import type { Post } from './post.ts';
+import { markStuck, retryStuck } from './stuck.ts';
 
 /** `watchedAt` is read by guards whose limits are minutes, so it need not be written at every look. */
 const NOTE_EVERY_MS = 1000;
@@ -43,16 +44,13 @@ export function startObserver(post: Post, poller: Poller, onJobEnded: () => void
     poller.keepUpWith(jobsOf(campaigns));
 
     const stuck = campaigns.filter(({ id }) => post.stuck.has(id));
+    const answering = campaigns.filter(({ id }) => !post.stuck.has(id));
     for (const campaign of stuck)
       await save(campaign, interpretSilence(campaign, 'Its folder did not answer in time.'));
 
     const began = Date.now();
     const late = began - lookedAt > 3 * watchMs + 10_000;
-    const whole = await observe(
-      connection,
-      campaigns.filter((each) => !stuck.includes(each)),
-      late,
-    );
+    const whole = await observe(connection, answering, late);
     lookedAt = began;
     post.log.debug({ campaigns: campaigns.length, ms: performance.now() - tickBegan }, 'Looked.');
     if (whole && campaigns.length === watched.length && began - notedAt >= NOTE_EVERY_MS) {
@@ -61,20 +59,7 @@ export function startObserver(post: Post, poller: Poller, onJobEnded: () => void
     }
   });
 
-  // Campaigns whose folders hung are tried one at a time, where they can hold up no other.
-  const stragglers = openLane(post.log, 'observe', async () => {
-    const isDue = (id: number): boolean => (post.stuck.get(id)?.until ?? Infinity) <= Date.now();
-    const due = [...post.stuck.keys()].filter((id) => isDue(id) && post.surveyed.has(id));
-    const watched = due.length > 0 ? await loadWatched(post.db, post.lease.clusterId) : [];
-    for (const id of due) {
-      const connection = await post.connection();
-      if (!connection) return;
-      const alone = watched.filter((campaign) => campaign.id === id);
-      const result = await look(connection, alone, new Set(), post.settings.readMs);
-      if ('suspects' in result) markStuck(post, id);
-      else post.stuck.delete(id);
-    }
-  });
+  const stragglers = openLane(post.log, 'stuck', () => retryStuck(post));
 
   /** True if all that there was to see has been stored. */
   async function observe(

@@ -30,8 +30,6 @@ export interface Settings {
   caps: Caps;
 }
 
-const LONGEST_WAIT_MS = 5 * 60_000;
-
 export function settingsOf(config: ClusterConfig): Settings {
   const { scheduler, defaultQueue } = targetOf(config);
   const watchMs = parseDuration(config.watchInterval);
@@ -42,13 +40,6 @@ export function settingsOf(config: ClusterConfig): Settings {
     readMs: Math.min(Math.max(10 * watchMs, 8000), 60_000),
     caps: { ...liveJobCaps(config), defaultQueue },
   };
-}
-
-/** Each try that hangs leaves a process on the login node, so they grow rarer. */
-export function markStuck(post: Post, campaignId: number): void {
-  const tries = (post.stuck.get(campaignId)?.tries ?? 0) + 1;
-  const wait = Math.min(post.settings.watchMs * 4 ** tries, LONGEST_WAIT_MS);
-  post.stuck.set(campaignId, { tries, until: Date.now() + wait });
 }
 
 export function mayActOn(post: Post, campaignId: number): boolean {

@@ -61,17 +61,18 @@ export function createSubmitter(post: Post): Submitter {
     return { ready, waiting };
   }
 
-  /** False if the cluster cannot be reached. Stops early when a queue says "not now". */
+  /** False if the cluster cannot be reached. A queue that says "not now" is sent no more. */
   async function sendAll(jobs: LiveJob[]): Promise<boolean> {
     const connection = await post.connection();
     if (!connection) return false;
-    let full = false;
+    const full = new Set<string | null>();
     const send = async (batch: LiveJob[]): Promise<void> => {
-      if (full) return;
-      const busy = await attemptJobs(post, connection, batch);
-      for (const [queue, message] of busy) closeGate(queue, message);
-      full ||= busy.size > 0;
-      if (!full) for (const { queue } of batch) gates.delete(queue);
+      const sent = batch.filter(({ queue }) => !full.has(queue));
+      for (const [queue, message] of await attemptJobs(post, connection, sent)) {
+        closeGate(queue, message);
+        full.add(queue);
+      }
+      for (const { queue } of sent) if (!full.has(queue)) gates.delete(queue);
     };
     // Only among equals does the order not matter, should a quota fill up half-way.
     for (const equals of runsOf(jobs, Infinity, ({ priority, ahead }) => `${priority} ${ahead}`)) {

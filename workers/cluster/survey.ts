@@ -8,16 +8,16 @@ import {
   type OpenCampaign,
 } from '../../services/store/holder/adoption.ts';
 import type { Connection } from '../../services/remote/connection.ts';
-import { markStuck, type Post } from './post.ts';
+import type { Post } from './post.ts';
 import { call, runScript } from './records.ts';
+import { markStuck, mayTry } from './stuck.ts';
 
 const TOKEN = /^[0-9a-f]{16}$/;
 
 export async function surveyCampaigns(post: Post, onSurveyed: () => void): Promise<void> {
   const open = await loadOpenCampaigns(post.db, post.lease.clusterId);
   const due = open.filter(
-    ({ id, revision }) =>
-      post.surveyed.get(id) !== revision && (post.stuck.get(id)?.until ?? 0) <= Date.now(),
+    ({ id, revision }) => post.surveyed.get(id) !== revision && mayTry(post, id),
   );
   for (const campaign of due) {
     const connection = await post.connection();
