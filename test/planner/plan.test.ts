@@ -384,6 +384,8 @@ test.each<[string, object[], object?, object?]>([
   ['unplanned_rate', [main, next], { lr: undefined }],
   ['wrapper_quoting', [{ ...main, args: ['--name', 'a $(b)'] }]],
   ['wrapper_quoting', [main], {}, { outputDir: '/my runs' }],
+  ['secret_saved', [{ ...main, env: { WANDB_API_KEY: { secret: 'key' } } }]],
+  ['unknown_gpus', [main], { resources: {} }],
   ['overruled', [{ ...main, command: 'LR=1e-3 bash train.sh' }]],
   ['lost_arguments', [{ ...main, command: 'bash train.sh | tee log' }]],
   ['', [{ ...main, command: 'cd x && bash train.sh "#1"' }]],

@@ -1,10 +1,12 @@
 import { execFileSync } from 'node:child_process';
-import { mkdirSync, rmSync } from 'node:fs';
+import { chmodSync, mkdirSync, rmSync } from 'node:fs';
 import { join } from 'node:path';
-import { expect, test } from 'vitest';
+import { expect, onTestFinished, test } from 'vitest';
 import { definitionOf, testWorld } from '../support/campaigns.ts';
 import { testDatabase } from '../support/database.ts';
 import { writeFiles } from '../support/folders.ts';
+import { openFolder } from './support/daemon.ts';
+import { createAccount } from './support/sshd.ts';
 
 const entries = (world, kind) => world.practice.ledger().filter((entry) => entry.kind === kind);
 const task = (name, command = 'true', more = {}) => ({
@@ -111,6 +113,29 @@ test('a folder that hangs stops no other campaign', async () => {
   await world.practice.sh('cd hung; mv latest pipe; : <>pipe');
   rmSync(join(run, 'pipe'));
   await hung.reaches('run', 'waiting');
+});
+
+test('a folder that the account may not read blocks its stage, until it may', async () => {
+  const account = createAccount();
+  onTestFinished(() => account.remove());
+  const dir = openFolder('denied');
+  onTestFinished(() => rmSync(dir, { recursive: true, force: true }));
+  const world = await testWorld({ practice: { account, dir } });
+  const run = join(world.practice.work, 'theirs');
+  writeFiles(run, {
+    latest: 'global_step10',
+    'latest_checkpointed_iteration.txt': '10',
+    'global_step10/weights': '',
+  });
+  chmodSync(run, 0o700);
+  const campaign = await world.launch('denied', [
+    { name: 'run', kind: 'external', checkpointDir: run },
+    task('eval', 'test -e "$ANNEAL_CHECKPOINT/weights"', { from: 'run', at: 10 }),
+  ]);
+  await campaign.reaches('run', 'blocked', /theirs\/? cannot be read/);
+  expect(await campaign.jobs()).toEqual([]);
+  chmodSync(run, 0o755);
+  await campaign.ends();
 });
 
 test('a cap on live jobs lets the main run go first', async () => {

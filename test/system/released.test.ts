@@ -1,8 +1,11 @@
 import { readdirSync } from 'node:fs';
 import { join } from 'node:path';
-import { expect, test } from 'vitest';
+import { expect, onTestFinished, test } from 'vitest';
+import { plan } from '../../services/campaign/plan/index.ts';
 import { restoreBackup } from '../../services/store/backup/restore.ts';
 import { writeBackup } from '../../services/store/backup/write.ts';
+import { identityOf, launchHashOf } from '../../services/store/campaigns/specs.ts';
+import { openDb } from '../../services/store/db.ts';
 import { campaignAt, testWorld } from '../support/campaigns.ts';
 import { testDatabase, testFolder } from '../support/database.ts';
 import { writeFiles } from '../support/folders.ts';
@@ -59,6 +62,20 @@ test.for(releases)(
     expect(await campaign.events('guard.tripped')).toEqual([]);
   },
 );
+
+// A stage whose hashes change has its queued jobs withdrawn at the campaign's next revision.
+test.for(releases)('a definition that %s stored plans to the same jobs', async (release) => {
+  const backup = join(testFolder(), 'backup');
+  unpackRelease(release, backup, await testPractice());
+  const db = openDb(await restored(backup));
+  onTestFinished(() => db.$disconnect());
+  const { definition, target } = await db.revision.findFirstOrThrow();
+  const stored = await db.stage.findMany({ orderBy: { position: 'asc' } });
+  const hashes = (spec) => [spec.name, launchHashOf(spec), identityOf(spec)];
+  expect(plan(definition, target).stages.map(hashes)).toEqual(
+    stored.map(({ spec }) => hashes(spec)),
+  );
+});
 
 test('jobs that were submitted after a backup are recognised after a restore, and not run again', async () => {
   const world = await testWorld();

@@ -216,6 +216,21 @@ describe.concurrent('with nobody watching', () => {
     expect(await campaign.endReasons('main')).toEqual(['node_failure', 'deleted']);
   });
 
+  test('a job that the site requeues goes on from its newest checkpoint, as the same job', async () => {
+    const gate = world.practice.gate(15);
+    const campaign = await world.launch('requeued', [
+      { name: 'main', kind: 'train', until: 30, env: gate.env, retries: 0 },
+    ]);
+    await poll(async () => (await campaign.stage('main')).step).toBe(15);
+    world.practice.preempt((await campaign.jobs())[0].schedulerId, 'requeue');
+    await poll(() => campaign.runs('start')).toHaveLength(2);
+    gate.open();
+    await campaign.ends();
+    expect(campaign.runs('start').at(-1).loadedStep).toBe(10);
+    expect(await campaign.endReasons('main')).toEqual(['finished']);
+    expect(await campaign.events('guard.tripped')).toEqual([]);
+  });
+
   test('a job that vanishes with no word is followed by another, and a held one waits for its release', async () => {
     const campaign = await world.launch('vanished', [
       { name: 'held', kind: 'task', command: 'true', resources: { directives: ['-h'] } },
