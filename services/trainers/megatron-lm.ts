@@ -7,8 +7,11 @@ import {
   flags,
   growsBatch,
   ITER_LAYOUT,
+  noInfiniteSchedule,
+  renamed,
+  reviewExit,
+  SCHEDULE_FIELDS,
 } from './megatron.ts';
-import { noInfiniteSchedule, renamed, reviewExit, SCHEDULE_FIELDS } from './megatron.ts';
 import { given } from './trainer.ts';
 import type { Invocation, Run, Trainer } from './trainer.ts';
 
