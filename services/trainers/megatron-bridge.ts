@@ -1,12 +1,41 @@
 // NVIDIA-NeMo/Megatron-Bridge, through Hydra overrides of a recipe.
 import { formatRate } from '../campaign/quantities.ts';
-import { barredSteps, coreFields, exitMinutes, ITER_LAYOUT, noGrowingBatch } from './megatron.ts';
-import { noInfiniteSchedule, renamed, reviewExit, SCHEDULE_FIELDS } from './megatron.ts';
+import {
+  barredSteps,
+  coreFields,
+  exitMinutes,
+  ITER_LAYOUT,
+  noGrowingBatch,
+  noInfiniteSchedule,
+  renamed,
+  reviewExit,
+  SCHEDULE_FIELDS,
+} from './megatron.ts';
 import { given } from './trainer.ts';
 import type { Invocation, Options, Remark, Run, Trainer } from './trainer.ts';
 
 /** No override names a list file, so the job's shell puts the list itself into one argument. */
 const DATA_ARGUMENT = ` "dataset.data_path='$(tr '\\n' ' ' <"$ANNEAL_DATA_LIST")'"`;
+
+/** The flags of Bridge's run_recipe.py that stand for an override which the plan may give. */
+const FLAGS_OF_FIELD = {
+  'train.train_iters': ['-ms', '--max_steps'],
+  'train.global_batch_size': ['-gb', '--global_batch_size'],
+  'train.micro_batch_size': ['-mb', '--micro_batch_size'],
+  'dataset.seq_length': ['-sl', '--seq_length'],
+  'model.tensor_model_parallel_size': ['-tp', '--tensor_model_parallel_size'],
+  'model.pipeline_model_parallel_size': ['-pp', '--pipeline_model_parallel_size'],
+  'model.context_parallel_size': ['-cp', '--context_parallel_size'],
+  'optimizer.lr': ['--lr'],
+  'optimizer.min_lr': ['--min_lr'],
+  'scheduler.lr_warmup_iters': ['--warmup_iters'],
+  'checkpoint.load': ['--load_dir'],
+  'checkpoint.save': ['--save_dir'],
+  'checkpoint.save_interval': ['--save_interval'],
+};
+const FIELD_OF_FLAG = new Map(
+  Object.entries(FLAGS_OF_FIELD).flatMap(([field, names]) => names.map((name) => [name, field])),
+);
 
 /** In Hydra's grammar, backslashes are doubled only before a quote, and `${` interpolates. */
 function hydraValue(value: Options[string]): string {
@@ -77,6 +106,18 @@ function reviewBounds({ rate, source }: Run): Remark[] {
   return [{ field: 'lr', code: 'old_bounds', message }];
 }
 
+/** run_recipe.py applies its flags before the overrides, so the plan wins and nothing says so. */
+function reviewFlags(run: Run): Remark[] {
+  return run.own.args.flatMap((arg, index, args) => {
+    const [flag = '', value = args[index + 1] ?? ''] = arg.split(/=(.*)/s);
+    const field = FIELD_OF_FLAG.get(flag);
+    const planned = field && invoke(run).options[field];
+    if (planned === undefined || planned === value || planned === Number(value)) return [];
+    const message = `${flag} has no effect: the planned ${field}=${planned} overrules it. Remove it.`;
+    return { field: `args[${index}]`, code: 'overruled', message };
+  });
+}
+
 export const megatronBridge: Trainer = {
   layout: () => ({
     ...ITER_LAYOUT,
@@ -105,6 +146,7 @@ export const megatronBridge: Trainer = {
     ...noGrowingBatch(run, 'megatron-bridge has no batch schedule and its ramp is ignored'),
     ...noInfiniteSchedule(run, 'megatron-bridge'),
     ...reviewBounds(run),
+    ...reviewFlags(run),
     ...reviewExit(run),
   ],
   invoke,
