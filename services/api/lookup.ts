@@ -12,6 +12,7 @@ import type { ApiContext } from './context.ts';
 import { notFound } from './problems.ts';
 import type { Campaign } from './schemas/campaigns.ts';
 import type { Webhook } from './schemas/webhooks.ts';
+import { maskingLostUrls } from './sealing.ts';
 
 type Naming<Params> = Pick<FastifyRequest, 'caller'> & { params: Params };
 
@@ -63,7 +64,8 @@ export async function webhookIn(
   context: ApiContext,
   request: Naming<{ id: string }>,
 ): Promise<Webhook> {
-  const webhook = await findWebhook(context, request.caller.clusters, request.params.id);
+  const showing = { ...context, sealer: maskingLostUrls(context.sealer) };
+  const webhook = await findWebhook(showing, request.caller.clusters, request.params.id);
   if (!webhook) throw notFound('webhook', request.params.id);
   return webhook;
 }

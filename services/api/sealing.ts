@@ -59,6 +59,23 @@ export function sealClusterConfig(
   return sealAll(mapClusterSecrets, posted, stored, (value) => sealer.seal(value, purpose));
 }
 
+/**
+ * For showing webhooks. An address whose key is lost reads as a mask, or else its webhook could be
+ * neither listed nor deleted.
+ */
+export function maskingLostUrls(sealer: Sealer): Sealer {
+  return {
+    ...sealer,
+    unseal(sealed, purpose) {
+      try {
+        return sealer.unseal(sealed, purpose);
+      } catch {
+        return `https://${MASK}`;
+      }
+    },
+  };
+}
+
 export function maskDefinition(definition: Definition): Definition {
   return mapSecrets(definition, () => MASK);
 }

@@ -8,6 +8,7 @@ import type { ApiContext, App } from '../context.ts';
 import { webhookIn } from '../lookup.ts';
 import { pageOf, pageQuery } from '../schemas/common.ts';
 import * as schemas from '../schemas/webhooks.ts';
+import { maskingLostUrls } from '../sealing.ts';
 
 function refuseMasked(url: string | undefined): void {
   if (!url?.includes(MASK)) return;
@@ -15,7 +16,7 @@ function refuseMasked(url: string | undefined): void {
 }
 
 export function webhookRoutes(app: App, context: ApiContext): void {
-  const { sealer } = context;
+  const sealer = maskingLostUrls(context.sealer);
   const config = { access: 'admin' } as const;
   const tags = ['Webhooks'];
   const params = schemas.webhookParams;
@@ -55,7 +56,8 @@ export function webhookRoutes(app: App, context: ApiContext): void {
         response: { 200: pageOf(schemas.webhookSchema) },
       },
     },
-    async ({ caller, query }) => pageWithin(await listWebhooks(context, caller.clusters), query),
+    async ({ caller, query }) =>
+      pageWithin(await listWebhooks({ ...context, sealer }, caller.clusters), query),
   );
 
   app.get(
