@@ -12,8 +12,16 @@ import { keyFile, presentKey } from './key.ts';
 import type { Settings } from './settings.ts';
 
 const keyBeside = (file: string): string => `${file}.key`;
-const writeKey = (path: string, key: string): Promise<void> =>
-  writeFile(path, `${key}\n`, { mode: 0o600 });
+
+/** Another key at `path` is kept, since other backups may need it. Returns what to say of that. */
+async function placeKey(path: string, key: string): Promise<string[]> {
+  const present = await readIfPresent(path);
+  if (present === key) return [];
+  const aside = `${path}.replaced-${Date.now()}`;
+  if (present !== null) await rename(path, aside);
+  await writeFile(path, `${key}\n`, { mode: 0o600, flag: 'wx' });
+  return present === null ? [] : [`Another key was in ${path}. It is now in ${aside}.`];
+}
 
 async function withDatabase<T>(settings: Settings, work: (url: string) => Promise<T>): Promise<T> {
   const database = await reachDatabase(settings);
@@ -42,8 +50,11 @@ export async function backUp(
   if (!copyKey || kept === null || keyFingerprint(kept) !== header.keyFingerprint) {
     return [wrote, `To use it you also need the key: ANNEAL_SECRET_KEY, or ${keyFile(dataDir)}.`];
   }
-  await writeKey(keyBeside(file), kept);
-  return [wrote, `Wrote their key to ${keyBeside(file)}. A restore needs both: store them apart.`];
+  return [
+    wrote,
+    ...(await placeKey(keyBeside(file), kept)),
+    `Wrote their key to ${keyBeside(file)}. A restore needs both: store them apart.`,
+  ];
 }
 
 /** Sees to it that the service will find the backup's key, or says what is left to do. */
@@ -58,10 +69,7 @@ async function provideKey(settings: Settings, file: string, wanted: string): Pro
     ];
   }
   await makeDataFolder(settings.dataDir);
-  // Other backups may need the key that is here now.
-  if (existsSync(path)) await rename(path, `${path}.replaced-${Date.now()}`);
-  await writeKey(path, beside);
-  return [`Copied its key to ${path}.`];
+  return [...(await placeKey(path, beside)), `Copied its key to ${path}.`];
 }
 
 /** Restores to a service that is stopped. Returns what to tell the user. */

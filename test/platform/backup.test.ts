@@ -1,6 +1,9 @@
-import { readFileSync, statSync, writeFileSync } from 'node:fs';
+import { readdirSync, readFileSync, statSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
+import { backUp } from '../../services/server/backup.ts';
+import { sealingKey } from '../../services/server/key.ts';
+import { readSettings } from '../../services/server/settings.ts';
 import { restoreBackup } from '../../services/store/backup/restore.ts';
 import { writeBackup } from '../../services/store/backup/write.ts';
 import { readMigrations } from '../../services/store/migrate.ts';
@@ -98,4 +101,24 @@ test('a backup made during writes is of one moment', async () => {
   await restoreBackup(copy.url, file);
   expect(await copy.db.setting.count()).toBeGreaterThan(0);
   expect(await copy.db.setting.count()).toBe(await copy.db.cluster.count());
+});
+
+test("the key beside a backup is private, and destroys no other backup's key", async () => {
+  const { url, db } = await testDatabase();
+  const settings = readSettings({ ANNEAL_DATA_DIR: testFolder(), DATABASE_URL: url });
+  const key = await sealingKey(db, settings);
+  const folder = testFolder();
+  const file = join(folder, 'monday');
+  const keys = () =>
+    readdirSync(folder)
+      .filter((name) => name.includes('.key'))
+      .sort()
+      .map((name) => readFileSync(join(folder, name), 'utf8').trim());
+
+  // Its backup has been moved away, as the manual advises.
+  writeFileSync(`${file}.key`, 'an older key\n', { mode: 0o644 });
+  expect((await backUp(settings, file, {})).join(' ')).toContain('monday.key.replaced-');
+  expect(statSync(`${file}.key`).mode & 0o777).toBe(0o600);
+  await backUp(settings, file, { force: true });
+  expect(keys()).toEqual([key, 'an older key']);
 });
