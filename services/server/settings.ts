@@ -58,9 +58,10 @@ function parseKey(text: string): string {
 
 function parseProxies(text: string): string | boolean {
   if (text === 'true' || text === 'false') return text === 'true';
-  return parseRanges(text)
-    .map(([address, bits]) => `${address.toString()}/${bits}`)
-    .join(',');
+  const ranges = parseRanges(text);
+  // Fastify throws on such a range, in words that name no setting.
+  if (ranges.some(([, bits]) => bits === 0)) throw new Error('For any address, write true.');
+  return ranges.map(([address, bits]) => `${address.toString()}/${bits}`).join(',');
 }
 
 function parseRetention(text: string): number {
