@@ -33,8 +33,9 @@ function submitCommand({ name, token, dir, after }: Submission): string[] {
     ...['sbatch', '--parsable', `--job-name=${name}`, `--output=${logPath(dir)}`],
     // A requeue would start the command a second time.
     '--no-requeue',
-    // Without ALL, srun would pass none of the job's environment on to its tasks. Naming a variable
-    // here makes slurmd fetch the user's login environment, which delays the start by seconds.
+    // Without ALL, srun would pass none of the job's environment on to its tasks. With a variable
+    // named here, even after ALL, sbatch turns on --get-user-env (src/sbatch/sbatch.c; its manual in
+    // 22.05 does not say so). Fetching that login environment delays each start by 1 to 2 s.
     '--export=ALL',
     ...(after.length > 0 ? [`--dependency=afterany:${after.join(':')}`] : []),
     'job.sh',
