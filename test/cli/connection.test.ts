@@ -143,3 +143,25 @@ test('a script deletes the last copy of a checkpoint only with --yes', async () 
   await server.ok('release c s --yes');
   expect(posts()).toHaveLength(1);
 });
+
+test('wait says again what needs a person when it comes back', async () => {
+  const login = { kind: 'login_required', stage: null, message: 'Log in.' };
+  const looks = [[login, login], [], [login]];
+  const server = await serverThat((response, count) => {
+    const state = count > looks.length ? 'succeeded' : 'active';
+    response.end(JSON.stringify({ name: 'c', state, reason: '', attention: looks[count - 1] }));
+  });
+  expect(await server.run('wait c')).toMatchObject({ code: 0, stderr: '! Log in.\n! Log in.\n' });
+});
+
+test('logs -f does not take a log that cannot be read for an empty one', async () => {
+  const piece = { job: 'j', text: '' };
+  const server = await serverThat((response, count) => {
+    if (count === 1) response.end(message('log', '1:0', piece) + message('end', '1:0', {}));
+    else response.end(JSON.stringify({ ...piece, error: 'Permission denied' }));
+  });
+  expect(await server.run('logs c s -f')).toMatchObject({
+    code: 1,
+    stderr: 'anneal: The log cannot be read: Permission denied\n',
+  });
+});

@@ -102,6 +102,19 @@ describe('definitions', () => {
   });
 });
 
+test('a definition pasted at a terminal leaves no input for the question, and says so', async () => {
+  const input = stringify(idle('pasted'));
+  expect(await run('apply -', { ...terminal, input })).toMatchObject(failure(1, /Give --yes/));
+  expect((await run('status pasted')).code).toBe(4);
+});
+
+test("a small share of a stage's data is not shown as none", async () => {
+  const definition = idle('mixed');
+  definition.stages[1].data = { web: 0.995, code: 0.005 };
+  await ok(`submit ${fileOf(definition)}`);
+  expect(await ok('status mixed cool-s50-r10')).toMatch(/^Data +(?=.*web 99.5%).*code 0.5%/m);
+});
+
 test('pause, resume, cancel and retry', async () => {
   await ok(`submit ${fileOf(idle('steered'))}`);
   expect(await ok('pause steered')).toContain('steered: paused.');

@@ -76,5 +76,6 @@ test('figures', () => {
   expect([0, 59.6, 5400, 86_400, 90_000].map(span)).toEqual(['0s', '1m', '1h 30m', '1d', '1d 1h']);
   expect([7.064e12, 250e9, 512].map(compact)).toEqual(['7.064T', '250B', '512']);
   expect([0, 1500, 2.5e12].map(bytes)).toEqual(['0 B', '1.5 kB', '2.5 TB']);
+  expect([999_999, 999.6e9].map(bytes)).toEqual(['1 MB', '1 TB']);
   expect([0.29, 0.999, 1].map(percent)).toEqual(['29%', '99%', '100%']);
 });

@@ -131,6 +131,14 @@ test.each([
   ['-S 100 -R 5 --output-dir /run/cool', /inside --load/],
   ['-S 100 -R 5 --extra-args=--load=/x', /would overrule/],
   ['-S 100 -R 5 --queue a\nb', /--queue/],
+  // As from a shell variable that is not set.
+  ['-S 100 -R 5 --output-dir=', /--output-dir: This cannot be empty/],
+  ['-S 100 -R 5 --data-file-list=', /--data-file-list: This cannot be empty/],
+  ['-S 100 -R 5 --model-arch=', /--model-arch: This cannot be empty/],
+  ['-S 100 -R 5 --emit-sh=', /--emit-sh: This cannot be empty/],
+  ['-S 100 -R 5 --include-header no.sh', /--include-header: Cannot read no.sh: no such file/],
+  ['-S 100 -R 5 --include-header jobs/header', /--include-header: Cannot read jobs\/header/],
+  ['-S 100 -R 5 --include-header /', /--include-header: Cannot read \/: .*directory/],
 ])('cooldown refuses %j', (flags, cause) =>
   expect(anneal(`${BASE} ${flags}`)).rejects.toThrow(cause),
 );
@@ -145,6 +153,37 @@ test('cooldown writes job scripts: one for each, one for all, or one for each id
   expect(await emit(work.path('all.sh'), '--split-by-id')).toMatch(/all_id1.sh\n.*all_id2.sh\n$/);
   await emit(work.path('all.sh'));
   expect(work.read('all.sh')).toMatch(/^#!\/bin\/bash.*#PBS -l select=8\n.*# id=1 .*# id=2 /s);
+});
+
+test('cooldown prints a header only if asked: that of PBS, a text, or a file', async () => {
+  const work = await testWork();
+  const headerFrom = async (...more: string[]) =>
+    (await anneal(`${BASE} -S 100 -R 5`, ...more)).stdout.split('# id=1')[0];
+  expect(await headerFrom()).toBe('');
+  const pbs = await headerFrom('--nodes', '8', '--walltime', '90m', '--include-header');
+  expect(pbs.split('\n')).toEqual(
+    expect.arrayContaining(['#PBS -l select=8', '#PBS -l walltime=01:30:00', '#PBS -q prod']),
+  );
+  expect(pbs).toMatch(/^#!\/bin\/bash --login\n[^]*\ncd "\$\{PBS_O_WORKDIR/);
+  expect(await headerFrom('--include-header', 'source env/setup.sh')).toBe(
+    '#!/bin/bash --login\nsource env/setup.sh\n\n',
+  );
+
+  const file = work.path('my header');
+  writeFileSync(file, Buffer.from('\ufeff#!/bin/sh\r\n#SBATCH -N 2\r\n', 'utf16le'));
+  expect(await headerFrom('--include-header', file)).toBe('#!/bin/sh\n#SBATCH -N 2\n\n');
+  await headerFrom('--include-header', file, '--emit-sh', work.path('job.sh'));
+  expect(work.read('job.sh')).toMatch(/^#!\/bin\/sh\n#SBATCH -N 2\n\n# id=1 /);
+  writeFileSync(file, Buffer.from([0x23, 0xff]));
+  await expect(headerFrom('--include-header', file)).rejects.toThrow(/^--include-header: .*UTF-8/);
+
+  // As the shell's <(command) gives it.
+  await work.sh('mkfifo pipe');
+  const [piped] = await Promise.all([
+    headerFrom('--include-header', work.path('pipe')),
+    work.sh('timeout 5 sh -c "echo module load x >pipe"'),
+  ]);
+  expect(piped).toBe('#!/bin/bash --login\nmodule load x\n\n');
 });
 
 test('megatron-bridge is given a mixed list, and a folder of any name', async () => {

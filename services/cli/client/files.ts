@@ -1,7 +1,6 @@
 // A file on its way to the server, and the server's remarks on their way back to its lines.
-import { createReadStream } from 'node:fs';
 import type { Mistake } from '../../api/schemas/index.ts';
-import { causeOf } from '../offline/files.ts';
+import { readUpTo } from '../offline/files.ts';
 import { counted } from '../terminal/figures.ts';
 import { toned, truncate, type Span } from '../terminal/text.ts';
 import { Failure } from './failure.ts';
@@ -18,19 +17,13 @@ export interface File {
 /** `-` is the standard input. */
 export async function readFile({ input }: Session, path: string): Promise<File> {
   const name = path === '-' ? '<stdin>' : path;
-  const chunks: Buffer[] = [];
-  let size = 0;
-  try {
-    for await (const chunk of path === '-' ? input : createReadStream(path)) {
-      chunks.push(chunk as Buffer);
-      size += (chunk as Buffer).length;
-      if (size > MAX_BYTES) break;
-    }
-  } catch (error) {
-    throw new Failure('invalid', `Cannot read ${name}: ${causeOf(error)}.`);
+  const bytes = await readUpTo(path, MAX_BYTES, input).catch((error: Error) => {
+    throw new Failure('invalid', error.message);
+  });
+  if (bytes.length > MAX_BYTES) {
+    throw new Failure('invalid', `${name} is larger than 1 MiB, the limit.`);
   }
-  if (size > MAX_BYTES) throw new Failure('invalid', `${name} is larger than 1 MiB, the limit.`);
-  return { name, bytes: Buffer.concat(chunks) };
+  return { name, bytes };
 }
 
 /** Only for showing a line. The server reads the bytes for itself. */

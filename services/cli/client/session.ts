@@ -71,6 +71,10 @@ export function showList<Item>(
 /** Asks only a person: a script has said what it wants. */
 export async function confirm(session: Session, flags: Flags, question: string): Promise<void> {
   if (flags.yes || !session.input.isTTY) return;
+  if (session.input.readableEnded) {
+    const cause = 'The file used up the standard input, so nothing can be asked.';
+    throw new Failure('other', `${cause} Give --yes, or name a file. Nothing was changed.`);
+  }
   const keyboard = openKeyboard(session.input, session.err, { echo: true });
   const answer = await keyboard.ask(`${question} [y/N]`);
   keyboard.close();

@@ -1,9 +1,5 @@
-import { type Command, InvalidArgumentError } from 'commander';
-
-function parsePort(text: string): number {
-  if (/^\d{1,5}$/.test(text) && Number(text) <= 65535) return Number(text);
-  throw new InvalidArgumentError('Expected a port from 0 to 65535.');
-}
+import type { Command } from 'commander';
+import { readPort } from './port.ts';
 
 export function register(program: Command): void {
   program
@@ -11,7 +7,7 @@ export function register(program: Command): void {
     .description(
       'Run a small campaign on a practice cluster, in a folder that is removed afterwards',
     )
-    .option('--port <port>', 'the port to serve on (default: 7420, or any free one)', parsePort)
+    .option('--port <port>', 'the port to serve on (default: 7420, or any free one)', readPort)
     .option('--once', 'exit when the campaign ends, with 0 if it succeeded')
     .addHelpText('after', '\nExample:\n  anneal demo --port 8000')
     .action(async (options: { port?: number; once?: boolean }) => {

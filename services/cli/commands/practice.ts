@@ -1,5 +1,6 @@
 import { join } from 'node:path';
-import { type Command, InvalidArgumentError } from 'commander';
+import type { Command } from 'commander';
+import { readPort } from './port.ts';
 
 interface Options {
   dir: string;
@@ -7,11 +8,6 @@ interface Options {
   port?: number;
   passcode?: boolean;
   history: boolean;
-}
-
-function readPort(text: string): number {
-  if (/^\d+$/.test(text) && Number(text) <= 65535) return Number(text);
-  throw new InvalidArgumentError('A port is a whole number up to 65535.');
 }
 
 async function run(options: Options): Promise<void> {

@@ -21,7 +21,7 @@ export async function runDemo(options: { port?: number; once?: boolean }): Promi
     say('Starting Postgres, Anneal and a practice cluster...');
     const practice = await startPractice({ dir: join(dir, 'practice') });
     cleanUps.push(() => practice.stop());
-    // Nothing is taken from the environment, so the demo can never touch a real database.
+    // Only the token is taken from the environment, so the demo can never touch a real database.
     const service = await startService(
       readSettings({
         ANNEAL_DATA_DIR: join(dir, 'data'),

@@ -1,6 +1,7 @@
 // Posts the demo's cluster, webhook and campaign as a user would, and prints what happens.
 import { EventSourceParserStream } from 'eventsource-parser/stream';
 import type { EventType, NewEvent } from '../../campaign/events.ts';
+import { quote } from '../../remote/quote.ts';
 import { DEMO_NAME, demoCampaign } from './campaign.ts';
 import { startReceiver } from './receiver.ts';
 
@@ -118,7 +119,7 @@ function thingsToTry(server: Server): string {
     `API reference: ${server.url}/docs`,
     '',
     'Try, in another terminal:',
-    `  export ANNEAL_URL=${server.url} ANNEAL_TOKEN=${server.token}`,
+    `  export ANNEAL_URL=${server.url} ANNEAL_TOKEN=${quote(server.token)}`,
     curl(campaign, '-H "Accept: text/plain" '),
     curl(`${campaign}/jobs`),
     curl(`${campaign}/definition`),

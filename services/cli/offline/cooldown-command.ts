@@ -38,7 +38,6 @@ function foldersOf(
   { start }: Cooldown,
 ): { parent: string; root: string } {
   const written = options.load.replace(/(?<=.)\/+$/, '');
-  if (written === '') throw new Error('--load: This cannot be empty.');
   const step = /^global_step(\d+)$/.exec(posix.basename(written))?.[1];
   if (step !== undefined && Number(step) !== start) {
     throw new Error(

@@ -1,3 +1,4 @@
+import type { Stats } from 'node:fs';
 import { mkdir, stat, writeFile } from 'node:fs/promises';
 import { dirname, join, parse } from 'node:path';
 import { targetForName } from '../../campaign/cluster.ts';
@@ -12,6 +13,17 @@ import { nameOf, readCooldowns } from './cooldown-options.ts';
 import type { Cooldown, CooldownOptions } from './cooldown-options.ts';
 import { causeOf, readUpTo } from './files.ts';
 import { readOption } from './options.ts';
+
+const NEVER_EMPTY = [
+  'load',
+  'dataFileList',
+  'outputDir',
+  'trainScript',
+  'modelArch',
+  'opt',
+  'tokenizerType',
+  'emitSh',
+] as const;
 
 function resourcesOf(options: CooldownOptions): Resources {
   const resources = {
@@ -29,23 +41,35 @@ function resourcesOf(options: CooldownOptions): Resources {
   return resources;
 }
 
+/** As an unset shell variable leaves them. The wrapper would take its own default in silence. */
+function refuseEmpty(options: CooldownOptions): void {
+  for (const name of NEVER_EMPTY) {
+    const flag = name.replace(/[A-Z]/g, (letter) => `-${letter.toLowerCase()}`);
+    if (options[name] === '') throw new Error(`--${flag}: This cannot be empty.`);
+  }
+}
+
+function statOf(path: string): Promise<Stats | null> {
+  return stat(path).catch(() => null);
+}
+
+/** One word with a slash or an extension is a file. Taken for text, the job would run it. */
+async function readHeader(given: string): Promise<string> {
+  const isPath = /^[\w./~-]*(\/[\w.~-]*|\.\w+)$/.test(given) || (await statOf(given)) !== null;
+  const bytes = isPath ? await readUpTo(given, MAX_DOCUMENT_BYTES) : given;
+  if (bytes.length > MAX_DOCUMENT_BYTES) throw new Error('This is larger than 1 MiB.');
+  return decodeText(bytes).trimEnd();
+}
+
 async function headerOf({ includeHeader }: CooldownOptions, resources: Resources): Promise<string> {
   const shebang = '#!/bin/bash --login';
   if (typeof includeHeader !== 'string') {
     const directives = new Set([...schedulers.pbs.directives(resources), '#PBS -j oe']);
     return [shebang, ...directives, '', 'cd "${PBS_O_WORKDIR:-.}" || exit'].join('\n');
   }
-  const isFile = await stat(includeHeader).then(
-    (found) => found.isFile(),
-    () => false,
-  );
-  if (!isFile && /^[\w./~-]+\.\w+$/.test(includeHeader)) {
-    throw new Error(`--include-header: There is no file ${includeHeader}.`);
-  }
-  const bytes = isFile ? await readUpTo(includeHeader, MAX_DOCUMENT_BYTES) : includeHeader;
-  if (bytes.length > MAX_DOCUMENT_BYTES)
-    throw new Error('--include-header: This is larger than 1 MiB.');
-  const text = decodeText(bytes).trimEnd();
+  const text = await readHeader(includeHeader).catch((cause: Error) => {
+    throw new Error(`--include-header: ${cause.message}`, { cause });
+  });
   return text.startsWith('#!') ? text : `${shebang}\n${text}`;
 }
 
@@ -54,12 +78,7 @@ async function fileNamer({
   splitById,
 }: CooldownOptions): Promise<(cooldown: Cooldown) => string> {
   const path = typeof emitSh === 'string' ? emitSh : './';
-  const isFolder =
-    path.endsWith('/') ||
-    (await stat(path).then(
-      (found) => found.isDirectory(),
-      () => false,
-    ));
+  const isFolder = path.endsWith('/') || (await statOf(path))?.isDirectory();
   if (isFolder) return (cooldown) => join(path, `${nameOf(cooldown)}.sh`);
   const { dir, name, ext } = parse(path);
   return ({ id }) => (splitById ? join(dir, `${name}_id${id}${ext}`) : path);
@@ -75,6 +94,7 @@ async function writeScript(file: string, text: string): Promise<void> {
 }
 
 export async function runCooldown(options: CooldownOptions): Promise<void> {
+  refuseEmpty(options);
   const resources = resourcesOf(options);
   const header = `${await headerOf(options, resources)}\n`;
   const commands = readCooldowns(options).map((cooldown) => ({

@@ -1,4 +1,5 @@
 import { createReadStream } from 'node:fs';
+import type { Readable } from 'node:stream';
 import { getSystemErrorMap } from 'node:util';
 
 /** Such as "no such file or directory". */
@@ -8,11 +9,11 @@ export function causeOf(error: unknown): string {
 }
 
 /** A file, or standard input for `-`. It stops just past `limit`, for the caller to refuse. */
-export async function readUpTo(file: string, limit: number): Promise<Buffer> {
+export async function readUpTo(file: string, limit: number, stdin?: Readable): Promise<Buffer> {
   const chunks: Buffer[] = [];
   let size = 0;
   try {
-    for await (const chunk of file === '-' ? process.stdin : createReadStream(file)) {
+    for await (const chunk of file === '-' ? (stdin ?? process.stdin) : createReadStream(file)) {
       chunks.push(chunk as Buffer);
       size += (chunk as Buffer).length;
       if (size > limit) break;

@@ -3,6 +3,7 @@ import { formatMistake } from '../../campaign/mistakes.ts';
 import type { DescribedPlan, PlanStage } from '../../campaign/plan/describe.ts';
 import { formatRate, formatTokens } from '../../campaign/quantities.ts';
 import { plainText } from '../../trainers/logs/index.ts';
+import { mixShare } from '../terminal/figures.ts';
 
 /** Deeper stages are drawn at this depth, so that a long chain stays on the screen. */
 const MAX_INDENT = 12;
@@ -22,7 +23,7 @@ function ratesOf({ lrCurve, provisionalRate, rangeTest }: PlanStage): string {
 
 function dataOf({ data }: PlanStage): string {
   const parts = data.map(({ dataset, share, tokens, epochs }) => {
-    const name = share === 1 ? dataset : `${Number((share * 100).toPrecision(3))}% ${dataset}`;
+    const name = share === 1 ? dataset : `${mixShare(share)} ${dataset}`;
     const passes = epochs === null ? '' : `, ${Number(epochs.toPrecision(2))} epochs`;
     return tokens === null ? name : `${name} (${formatTokens(tokens)}${passes})`;
   });

@@ -24,13 +24,19 @@ export function hours(nodeHours: number): string {
 }
 
 export function bytes(count: number): string {
-  const power = Math.min(5, Math.floor(Math.log10(Math.max(count, 1)) / 3));
-  return `${Number((count / 1000 ** power).toPrecision(3))} ${['', ...'kMGTP'][power]}B`;
+  const rounded = Number(count.toPrecision(3));
+  const power = Math.min(5, Math.floor(Math.log10(Math.max(rounded, 1)) / 3));
+  return `${Number((rounded / 1000 ** power).toPrecision(3))} ${['', ...'kMGTP'][power]}B`;
 }
 
 /** Rounded down, so that 100% means done. */
 export function percent(share: number): string {
   return `${Math.floor(share * 100 + 1e-9)}%`;
+}
+
+/** A dataset's part of a mix, which can be well under 1%. */
+export function mixShare(share: number): string {
+  return `${Number((share * 100).toPrecision(3))}%`;
 }
 
 export function counted(count: number, noun: string): string {

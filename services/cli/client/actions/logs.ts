@@ -20,6 +20,10 @@ async function likeliestStage({ api, err }: Session, name: string): Promise<stri
   return stage;
 }
 
+function requireRead({ error }: LogTail): void {
+  if (error) throw new Failure('other', `The log cannot be read: ${error}`);
+}
+
 export async function logs(
   session: Session,
   name: string,
@@ -33,7 +37,7 @@ export async function logs(
     const log = await api.get<LogTail>(route, { query: { tail, job } });
     if (json) return out.json(log);
     out.write(/[^\n]$/.test(log.text) ? `${log.text}\n` : log.text);
-    if (log.error) throw new Failure('other', `The log cannot be read: ${log.error}`);
+    requireRead(log);
     if (log.text === '' && tail > 0) err.say(`${stage} has no log yet.`);
     return;
   }
@@ -46,16 +50,15 @@ export async function logs(
     if (event !== 'log') continue;
     const piece = JSON.parse(data) as LogPiece;
     if (piece.text === '') continue;
-    if (json) {
-      out.jsonLine(piece);
-      continue;
-    }
-    if (last && piece.job !== last.job) {
+    if (!json && last && piece.job !== last.job) {
       endLine();
       err.say(toned('dim', `==> job ${piece.job} <==`));
     }
-    out.write(piece.text);
+    if (json) out.jsonLine(piece);
+    else out.write(piece.text);
     last = piece;
   }
-  endLine();
+  if (!json) endLine();
+  // A stream does not tell a file that cannot be read from an empty one.
+  if (!last) requireRead(await api.get<LogTail>(route, { query: { tail: 0, job } }));
 }

@@ -19,16 +19,19 @@ export async function wait(
   const signal = flags.timeout === undefined ? undefined : AbortSignal.timeout(flags.timeout);
   const contact = keepContact(session, { signal });
   const pause = pacer(LONGEST_POLL_MS, signal);
-  const told = new Set<string>();
+  let told = new Set<string>();
 
   async function look(): Promise<Campaign | Stage> {
     const campaign = await api.get<Campaign>(routeTo(name), { signal });
     // Or it would wait in silence for a login that nobody knows is needed.
+    const standing = new Set<string>();
     for (const attention of hasEnded(campaign) ? [] : campaign.attention) {
       const key = `${attention.kind} ${attention.stage}`;
-      if (!told.has(key)) err.say([toned('yellow', '! '), attentionText(attention)]);
-      told.add(key);
+      const isNew = !told.has(key) && !standing.has(key);
+      if (isNew) err.say([toned('yellow', '! '), attentionText(attention)]);
+      standing.add(key);
     }
+    told = standing;
     return stage === undefined ? campaign : api.get<Stage>(routeTo(name, stage), { signal });
   }
 

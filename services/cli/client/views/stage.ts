@@ -1,5 +1,6 @@
 import type { Job, StageDetail } from '../../../api/schemas/index.ts';
-import { bytes, compact, fixed, moment, percent, span, timeLeft } from '../../terminal/figures.ts';
+import { bytes, compact, counted, fixed, mixShare } from '../../terminal/figures.ts';
+import { moment, span, timeLeft } from '../../terminal/figures.ts';
 import { facts } from '../../terminal/table.ts';
 import type { Output } from '../../terminal/terminal.ts';
 import { toned, wrap, type Line } from '../../terminal/text.ts';
@@ -11,7 +12,7 @@ export function stageView(stage: StageDetail & { jobs: Job[] }, out: Output): Li
   const { plan, parent, sourceStep, savedStep, secondsPerStep, pinnedBytes, endTokens } = stage;
   const at = (time: string | null): string | null => moment(time, out.isTerminal);
   const resources = [
-    plan.nodes !== null && `${plan.nodes} node${plan.nodes === 1 ? '' : 's'}`,
+    plan.nodes !== null && counted(plan.nodes, 'node'),
     plan.walltimeSeconds !== null && `for ${span(plan.walltimeSeconds)}`,
     plan.queue !== null && `in ${plan.queue}`,
   ];
@@ -32,7 +33,7 @@ export function stageView(stage: StageDetail & { jobs: Job[] }, out: Output): Li
         ['Saved', savedStep !== null && `step ${savedStep}, at ${at(stage.savedAt)}`],
         ['From', source && `${source}${stage.sourceAbandoned ? ', since abandoned' : ''}`],
         ['Pinned', pinnedBytes !== null && bytes(pinnedBytes)],
-        ['Data', plan.data.map(({ dataset, share }) => `${dataset} ${percent(share)}`).join(', ')],
+        ['Data', plan.data.map(({ dataset, share }) => `${dataset} ${mixShare(share)}`).join(', ')],
         ['Resources', resources.filter(Boolean).join(' ')],
         ['Used', usageOf(stage.usage)],
         ['Started', at(stage.startedAt)],
