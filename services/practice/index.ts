@@ -9,6 +9,7 @@ import { type Folders, foldersOf } from './folders.ts';
 import { installCluster, publish } from './install.ts';
 import { appendEntry, readEntries, type Timed } from './journal.ts';
 import type { LedgerEntry } from './ledger.ts';
+import { COMMAND_NAMES } from './pbs/commands.ts';
 import { startDaemon } from './pbs/daemon.ts';
 import type { Job } from './pbs/job.ts';
 import { shutDown } from './pbs/lifecycle.ts';
@@ -82,6 +83,13 @@ function currentUser(): string {
   }
 }
 
+/** A folder with no state is not yet a practice cluster's, and what it holds is somebody else's. */
+function refuseToOverwrite({ state, bin }: Folders, clusterFile: string): void {
+  if (existsSync(state)) return;
+  const taken = [clusterFile, ...COMMAND_NAMES.map((name) => join(bin, name))].find(existsSync);
+  if (taken) throw new Error(`${taken} would be overwritten. Name a new folder with --dir.`);
+}
+
 async function lockFolder(folders: Folders): Promise<Undo> {
   mkdirSync(folders.dir, { recursive: true });
   mkdirSync(folders.state, { recursive: true, mode: 0o700 });
@@ -107,6 +115,7 @@ async function assemble(options: PracticeOptions, undo: Undo[]): Promise<Omit<Pr
   ];
   const ledgerFile = join(folders.dir, 'ledger.jsonl');
 
+  refuseToOverwrite(folders, clusterFile);
   undo.push(await lockFolder(folders));
   rmSync(clusterFile, { force: true });
   await installCluster(folders, account);

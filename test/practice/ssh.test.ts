@@ -1,7 +1,7 @@
 import { spawn } from 'node:child_process';
 import { once } from 'node:events';
-import { existsSync, readFileSync, rmSync } from 'node:fs';
-import { join } from 'node:path';
+import { existsSync, mkdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
+import { dirname, join } from 'node:path';
 import { text } from 'node:stream/consumers';
 import { promisify } from 'node:util';
 import ssh2, { type Client, type ConnectConfig } from 'ssh2';
@@ -139,4 +139,14 @@ test('`anneal practice` writes cluster.json, and leaves no job behind even if it
   expect(isAlive(pid)).toBe(true);
   child.kill('SIGKILL');
   await expect.poll(() => isAlive(pid)).toBe(false);
+});
+
+test.each(['cluster.json', 'bin/qsub'])('a first start does not write over %s', async (name) => {
+  const dir = scratch();
+  const file = join(dir, name);
+  mkdirSync(dirname(file), { recursive: true });
+  writeFileSync(file, 'mine');
+  await expect(testPractice({ dir })).rejects.toThrow(`${file} would be overwritten`);
+  expect(readFileSync(file, 'utf8')).toBe('mine');
+  expect(existsSync(join(dir, 'state'))).toBe(false);
 });
