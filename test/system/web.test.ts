@@ -1,9 +1,10 @@
 // What a researcher does in the web UI: Chromium, the whole service, and practice clusters.
-import { readFileSync, writeFileSync } from 'node:fs';
+import { existsSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
 import { stringify } from 'yaml';
 import { definitionOf } from '../support/campaigns.ts';
+import { bash } from '../support/practice.ts';
 import { startReceiver } from '../support/receiver.ts';
 import { TEST_TOKEN } from '../support/service-api.ts';
 import { browserSuite } from './support/browser-visit.ts';
@@ -163,6 +164,131 @@ test('a stage is cancelled, retried and rolled back, each only once confirmed', 
   expect(await page.getByRole('log').textContent()).not.toMatch(/iteration= +26\//);
 });
 
+test('a campaign is paused, resumed and cancelled, and its pins are released', async () => {
+  const { stage, open: openGate } = gated('paused');
+  const long = { name: 'long', kind: 'task', from: 'main', command: 'sleep 600' };
+  await launch('paused', [stage, COOL, long]);
+  const { page, button, panel, open, confirm, reaches, signIn } = await visit();
+  const stageIs = (name: string, state: string) =>
+    panel('Stages')
+      .getByRole('row', { name: new RegExp(`^${name} ${state}`) })
+      .waitFor();
+  await signIn();
+  await open('/campaigns/paused');
+  await stageIs('cool-s20-r10', 'Succeeded');
+
+  await confirm('Pause', 'Pause the campaign');
+  await reaches('Paused');
+  openGate();
+  await stageIs('main', 'Succeeded');
+  expect((await get('campaigns/paused/jobs')).items).toHaveLength(2);
+
+  await confirm('Resume', 'Resume the campaign');
+  await stageIs('cool-s30-r10', 'Succeeded');
+  await stageIs('long', 'Running');
+  await confirm('Cancel', 'Cancel the campaign');
+  await reaches('Cancelled');
+  expect((await get('campaigns/paused/jobs?stage=long')).items).toMatchObject([
+    { endReason: 'cancelled' },
+  ]);
+  expect(await page.getByRole('button', { name: /^(Pause|Resume|Cancel)$/ }).count()).toBe(0);
+
+  const source = join(practice.root, 'paused', 'cool-s20-r10', 'source');
+  expect(existsSync(source)).toBe(true);
+  await open('/campaigns/paused/stages/cool-s20-r10');
+  await confirm('Release source', 'Delete source/');
+  await button('Release source').waitFor({ state: 'hidden' });
+  expect(existsSync(source)).toBe(false);
+
+  await open('/campaigns/paused/stages/main');
+  const pinnedBy = () => panel('Checkpoints').getByRole('link').allInnerTexts();
+  await expect.poll(pinnedBy).toEqual(['long', 'cool-s30-r10']);
+  await site.post('/v1/campaigns/paused/stages/cool-s30-r10/release');
+  await expect.poll(pinnedBy).toEqual(['long']);
+});
+
+test('a successor that somebody holds is not shown as queued', async () => {
+  await launch('held', [{ ...gated('held').stage, queueAhead: 1 }]);
+  const { panel, open, reaches, signIn } = await visit();
+  await signIn();
+  await open('/campaigns/held/stages/main');
+  const successor = panel('Jobs').getByRole('row', { name: /^Job #2/ });
+  await successor.getByText('Queued').waitFor();
+  const [, { schedulerId }] = (await get('campaigns/held/jobs')).items;
+  await bash(`./qhold ${schedulerId}`, practice.bin);
+  await successor.getByText('Held').waitFor();
+  await site.post('/v1/campaigns/held/cancel');
+  await reaches('Cancelled');
+});
+
+test('a log that had ended shows a retry that came and went behind a hidden tab', async () => {
+  const command = 'cd "$ANNEAL_STAGE_DIR"; test -e once && echo second || { touch once; exit 9; }';
+  await launch('unseen', [{ name: 'task', kind: 'task', command, retries: 0 }]);
+  const { page, panel, open, reaches, signIn } = await visit();
+  const setHidden = (value: boolean) =>
+    page.evaluate((value) => {
+      Object.defineProperty(document, 'hidden', { value, configurable: true });
+      document.dispatchEvent(new Event('visibilitychange'));
+    }, value);
+  await signIn();
+  await open('/campaigns/unseen/stages/task');
+  await reaches('Failed');
+  await panel('Log')
+    .getByText(/^(Ended|There is no log)$/)
+    .waitFor();
+
+  await setHidden(true);
+  await site.post('/v1/campaigns/unseen/stages/task/retry');
+  await expect.poll(async () => (await get('campaigns/unseen')).state).toBe('succeeded');
+  await setHidden(false);
+  await page.getByRole('log').getByText('second').waitFor();
+});
+
+test("a server's failure is not shown as a mistake in the definition, or as no log", async () => {
+  await launch('faulty', [{ name: 'run', kind: 'external', checkpointDir: 'nowhere' }]);
+  const { page, button, panel, open, signIn, expectFailedRequests } = await visit();
+  const detail = 'The database cannot be reached.';
+  expectFailedRequests(/status of 503/);
+  await page.route(/\/(plans|logs)\b/, (route) => route.fulfill({ status: 503, json: { detail } }));
+  await signIn();
+  await open('/campaigns/faulty/stages/run');
+  await panel('Log').getByText(detail).waitFor();
+  expect(await panel('Log').getByText('No log yet').count()).toBe(0);
+
+  await open('/new');
+  const editor = page.getByRole('textbox', { name: /^Definition/ });
+  await editor.fill(stringify(definitionOf(practice, 'unchecked', [MAIN])));
+  await page.getByText(detail).waitFor();
+  expect(await page.getByText(/1 mistake|Mend the mistakes/).count()).toBe(0);
+  expect(await button('Submit').isDisabled()).toBe(true);
+  await page.unrouteAll();
+  await panel('Plan').waitFor();
+  expect(await button('Submit').isEnabled()).toBe(true);
+});
+
+test('signing out leaves no draft for the next person, and asks before it drops one', async () => {
+  const { page, button, open, confirm, signIn } = await visit();
+  const editor = page.getByRole('textbox', { name: /^Definition/ });
+  await signIn();
+  await open('/new');
+  await editor.fill(stringify(definitionOf(practice, 'private', [MAIN])));
+  await confirm('Sign out', 'Discard and sign out');
+  await page.getByLabel('Token').fill(TEST_TOKEN);
+  await button('Sign in').click();
+  expect(await editor.inputValue()).toBe('');
+});
+
+test('a revision of the budget alone shows as a difference', async () => {
+  const stages = [{ name: 'run', kind: 'external', checkpointDir: 'nowhere' }];
+  await launch('budgeted', stages);
+  const { page, panel, open, signIn } = await visit();
+  await signIn();
+  await open('/campaigns/budgeted/revise');
+  const revised = definitionOf(practice, 'budgeted', stages, { budget: { nodeHours: 9 } });
+  await page.getByRole('textbox', { name: /^Definition/ }).fill(stringify(revised));
+  await panel('Difference').getByText('budget.nodeHours: nothing to 9').waitFor();
+});
+
 test('a revision shows its difference first, and never overwrites a newer one', async () => {
   await launch('revised', [MAIN]);
   const { page, button, panel, open, confirm, signIn, expectAccessible } = await visit();
@@ -306,4 +432,26 @@ test('a viewer is offered no control, and a revoked token is signed out at once'
   await site.api.delete(`/v1/tokens/${id}`);
   await page.getByLabel('Token').waitFor();
   expect(await page.getByRole('alert').innerText()).toMatch(/token/i);
+});
+
+test('before any step, the charts show the planned rate and say that there is no loss', async () => {
+  const never = { name: 'main', kind: 'external', checkpointDir: 'nowhere', until: 100 };
+  await launch('unstarted', [never, COOL]);
+  const { page, open, signIn } = await visit();
+  await signIn();
+  await open('/campaigns/unstarted');
+  await page.getByText('No step has been logged yet.').waitFor();
+  await page.getByRole('img', { name: /^Learning rate, from 0 to/ }).waitFor();
+
+  // A moment with no width must not start the charts afresh.
+  await page.getByLabel('Smooth').uncheck();
+  await page.locator('.picture').evaluate(async (picture) => {
+    const frames = () =>
+      new Promise((done) => requestAnimationFrame(() => requestAnimationFrame(done)));
+    picture.style.width = '0';
+    await frames();
+    picture.style.width = '';
+    await frames();
+  });
+  expect(await page.getByLabel('Smooth').isChecked()).toBe(false);
 });

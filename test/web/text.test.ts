@@ -81,6 +81,11 @@ test('clocks that differ give no job a negative span', () => {
   });
 });
 
+test('a job that was never submitted has spent no time in the queue', () => {
+  const job = { createdAt: new Date(9000).toISOString(), submittedAt: null, startedAt: null };
+  expect(spansOf({ ...job, endedAt: null }, 15_000).queued).toEqual({ from: 9000, to: 9000 });
+});
+
 test("a cluster's trouble is listed first and once, and an old failure not at all", () => {
   const attention = [
     { kind: 'stage_failed', stage: 'main', message: 'It crashed.' },

@@ -10,14 +10,14 @@ export function useSettled<Value>(value: Value, ms: number): Value {
   return settled;
 }
 
-/** 0 until the element has been laid out. */
+/** 0 only until the element has been laid out, so that what it holds outlasts a squeeze. */
 export function useWidth<Target extends HTMLElement>(): [RefObject<Target | null>, number] {
   const ref = useRef<Target>(null);
   const [width, setWidth] = useState(0);
   useLayoutEffect(() => {
     const element = ref.current;
     if (!element) return;
-    const observer = new ResizeObserver(() => setWidth(element.clientWidth));
+    const observer = new ResizeObserver(() => setWidth((old) => element.clientWidth || old));
     observer.observe(element);
     return () => observer.disconnect();
   }, []);

@@ -135,7 +135,13 @@ export function Picture({ title, note, run, zoom, children }: PictureProps): Rea
         <span className="with-touch">Pinch to zoom, drag to pan, tap for values.</span>
         <span className="with-mouse">
           Drag, or <kbd>Ctrl</kbd> and scroll, to zoom. Keys: <kbd>+</kbd> <kbd>-</kbd> zoom,{' '}
-          <kbd>←</kbd> <kbd>→</kbd> pan, <kbd>[</kbd> <kbd>]</kbd> branches, <kbd>0</kbd> all.
+          <kbd>←</kbd> <kbd>→</kbd> pan,{' '}
+          {branches.length > 0 && (
+            <>
+              <kbd>[</kbd> <kbd>]</kbd> branches,{' '}
+            </>
+          )}
+          <kbd>0</kbd> all.
         </span>
       </p>
       <Readout />

@@ -10,7 +10,8 @@ import { positionOf, type Run } from '../../picture/run.ts';
 import { Tree } from '../../picture/Tree.tsx';
 import { useZoom } from '../../picture/use-zoom.ts';
 
-export const CHECKPOINT_EVENTS = /^(checkpoint\.|job\.ended|stage\.(rolled_back|fell_back))/;
+export const CHECKPOINT_EVENTS =
+  /^(checkpoint\.|job\.ended|stage\.(rolled_back|fell_back|source_released))/;
 
 function placesOf(run: Run, checkpoints: Checkpoint[]): Map<string, number[]> {
   const places = new Map<string, number[]>([...run.strands.keys()].map((name) => [name, []]));

@@ -69,9 +69,7 @@ function Timeline({ campaign, stage, current, jobs }: Scope & { jobs: Job[] }): 
             <td className="figure minor">{formatDuration(lengthOf(queued))}</td>
             <td className="figure minor">{ran ? formatDuration(lengthOf(ran)) : NONE}</td>
             <td title={job.endDetail ?? job.comment ?? undefined}>
-              <StateLabel
-                state={job.endReason ?? (job.ahead && job.state === 'held' ? 'queued' : job.state)}
-              />
+              <StateLabel state={job.endReason ?? job.state} />
             </td>
           </tr>
         ))}

@@ -14,10 +14,12 @@ export function spansOf(
   { createdAt, submittedAt, startedAt, endedAt }: Times,
   now: number,
 ): JobSpans {
-  const submitted = Date.parse(submittedAt ?? createdAt);
+  const submitted = Date.parse(submittedAt ?? startedAt ?? createdAt);
   const ended = endedAt === null ? now : Date.parse(endedAt);
-  if (startedAt === null)
-    return { queued: { from: submitted, to: Math.max(submitted, ended) }, ran: null };
+  if (startedAt === null) {
+    const to = submittedAt === null ? submitted : Math.max(submitted, ended);
+    return { queued: { from: submitted, to }, ran: null };
+  }
   const started = Date.parse(startedAt);
   return {
     queued: { from: Math.min(submitted, started), to: started },

@@ -25,7 +25,10 @@ const WORDS = {
   check: { title: 'Check', working: 'Checking…', done: 'The checks passed.' },
 };
 
-/** The answers stay in these fields only until they are sent. */
+/**
+ * The answers stay in these fields only until they are sent. Some sites mark a passcode's prompt as
+ * one to echo, so that mark is not trusted.
+ */
 function Prompts({
   instructions,
   prompts,
@@ -33,12 +36,12 @@ function Prompts({
   return (
     <>
       {instructions && <p className="instructions">{instructions}</p>}
-      {prompts.map(({ text, echo }, index) => (
+      {prompts.map(({ text }, index) => (
         <label key={index} className="field">
           {text.trim() || 'Answer'}
           <input
             name="answer"
-            type={echo ? 'text' : 'password'}
+            type="password"
             autoComplete="one-time-code"
             autoCapitalize="off"
             spellCheck={false}

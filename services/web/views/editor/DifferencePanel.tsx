@@ -1,8 +1,9 @@
 import type { ReactElement } from 'react';
-import type { Difference } from '../../api/types.ts';
+import type { Campaign, Difference } from '../../api/types.ts';
 import { Empty } from '../../components/Empty.tsx';
 import { Panel } from '../../components/Panel.tsx';
 import { Table, type Column } from '../../components/Table.tsx';
+import { NONE } from '../../lib/format.ts';
 
 interface Row {
   stage: string;
@@ -37,7 +38,14 @@ const COLUMNS: Column<Row>[] = [
   },
 ];
 
-export function DifferencePanel({ difference }: { difference: Difference }): ReactElement {
+interface DifferencePanelProps {
+  difference: Difference;
+  /** The API's difference is of the stages alone. */
+  budget?: Record<'from' | 'to', Campaign['budget']>;
+}
+
+export function DifferencePanel({ difference, budget }: DifferencePanelProps): ReactElement {
+  const [from, to] = [budget?.from?.nodeHours ?? null, budget?.to?.nodeHours ?? null];
   const rows: Row[] = [
     ...difference.removed.map((stage): Row => ({ stage, change: 'Removed' })),
     ...difference.added.map((stage): Row => ({ stage, change: 'Added' })),
@@ -45,6 +53,8 @@ export function DifferencePanel({ difference }: { difference: Difference }): Rea
       changes.map((change): Row => ({ stage, change: 'Changed', ...change })),
     ),
   ];
+  if (from !== to)
+    rows.unshift({ stage: NONE, change: 'Changed', field: 'budget.nodeHours', from, to });
   return (
     <Panel title="Difference" note={summaryOf(difference)}>
       {rows.length === 0 ? (

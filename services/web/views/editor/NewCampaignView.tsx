@@ -116,7 +116,7 @@ export function NewCampaignView({ clusters }: { clusters: Cluster[] }): ReactEle
       <div className="columns">
         <Source text={text} onChange={setText} findings={findings} tools={tools} />
         <div className="stack">
-          <PlanPreview plan={plan} state={state} />
+          <PlanPreview plan={plan} state={state} error={error} />
         </div>
       </div>
       {confirming && plan && (

@@ -91,13 +91,12 @@ const WITHOUT_PLAN = {
   invalid: 'Mend the mistakes, and the plan appears here.',
 };
 
-export function PlanPreview({
-  plan,
-  state,
-}: {
+interface PlanPreviewProps extends Omit<DryRun<Plan>, 'answer'> {
   plan?: Plan;
-  state: DryRun<unknown>['state'];
-}): ReactElement {
+}
+
+export function PlanPreview({ plan, state, error }: PlanPreviewProps): ReactElement {
+  if (state === 'unchecked') return <Notice>{error?.message} The plan will be tried again.</Notice>;
   if (!plan) {
     return (
       <div className="panel">

@@ -27,7 +27,7 @@ interface Props {
   latest: RevisionDetail;
 }
 
-function Revise({ name, latest }: Props): ReactElement {
+function Revise({ name, latest, budget }: Props & Pick<Campaign, 'budget'>): ReactElement {
   const [draft, setDraft] = useDraft(name);
   const [confirming, setConfirming] = useState(false);
   const text = draft?.text ?? latest.yaml;
@@ -94,8 +94,13 @@ function Revise({ name, latest }: Props): ReactElement {
       <div className="columns">
         <Source text={text} onChange={setText} findings={findings} tools={tools} />
         <div className="stack">
-          {answer && state !== 'invalid' && <DifferencePanel difference={answer.difference} />}
-          <PlanPreview plan={answer?.plan} state={state} />
+          {answer && !error && (
+            <DifferencePanel
+              difference={answer.difference}
+              budget={{ from: budget, to: answer.plan.budget }}
+            />
+          )}
+          <PlanPreview plan={answer?.plan} state={state} error={error} />
         </div>
       </div>
       {confirming && answer && (
@@ -148,7 +153,7 @@ export function ReviseView({ name }: { name: string }): ReactElement {
     >
       {(latest) =>
         mayOperate ? (
-          <Revise name={name} latest={latest} />
+          <Revise name={name} latest={latest} budget={campaign.data?.budget ?? null} />
         ) : (
           <Definition name={name} latest={latest} />
         )

@@ -12,6 +12,7 @@ interface VerdictProps {
 export function Verdict({ state, findings: { length } }: VerdictProps): ReactElement | null {
   if (state === 'empty') return null;
   if (state === 'checking') return <span className="quiet small">Planning…</span>;
+  if (state === 'unchecked') return <span className="quiet small">Not checked</span>;
   const [glyph, tone, words] =
     state === 'invalid'
       ? (['failed', 'bad', plural(length, 'mistake')] as const)

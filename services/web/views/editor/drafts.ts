@@ -10,8 +10,16 @@ export interface Draft {
 
 const drafts = cell(new Map<string, Draft>());
 
+export function hasDrafts(): boolean {
+  return [...drafts.get().values()].some(({ text }) => text.trim() !== '');
+}
+
+export function discardDrafts(): void {
+  drafts.set(new Map());
+}
+
 addEventListener('beforeunload', (event) => {
-  if ([...drafts.get().values()].some(({ text }) => text.trim() !== '')) event.preventDefault();
+  if (hasDrafts()) event.preventDefault();
 });
 
 /** `campaign` is empty for a new one. Setting null discards the draft. */

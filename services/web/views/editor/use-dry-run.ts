@@ -1,17 +1,16 @@
 import { useEffect, useState } from 'react';
 import { asApiError, requestJson, type ApiError, type Call } from '../../api/client.ts';
-import { connection } from '../../api/live.ts';
-import { useCell } from '../../lib/cell.ts';
 
 export interface DryRun<Answer> {
   /** For the last text that had a plan, which may not be the present one. */
   answer?: Answer;
   error?: ApiError;
-  /** `valid` only when `answer` is for exactly the present text. */
-  state: 'empty' | 'checking' | 'valid' | 'invalid';
+  /** `valid` only when `answer` is for exactly the present text. `unchecked` if the server failed. */
+  state: 'empty' | 'checking' | 'valid' | 'invalid' | 'unchecked';
 }
 
 const TYPING_MS = 400;
+const RETRY_MS = 2000;
 
 /** Plans the text whenever typing rests. */
 export function useDryRun<Answer>(
@@ -20,7 +19,6 @@ export function useDryRun<Answer>(
   text: string,
 ): DryRun<Answer> {
   const [last, setLast] = useState<Omit<DryRun<Answer>, 'state'> & { text?: string }>({});
-  const live = useCell(connection).state === 'live';
   const empty = text.trim() === '';
 
   useEffect(() => {
@@ -34,20 +32,21 @@ export function useDryRun<Answer>(
           signal: typed.signal,
         });
         setLast({ text, answer });
-      } catch (error) {
-        if (!typed.signal.aborted)
-          setLast(({ answer }) => ({ text, answer, error: asApiError(error) }));
+      } catch (thrown) {
+        if (typed.signal.aborted) return;
+        const error = asApiError(thrown);
+        setLast(({ answer }) => ({ text, answer, error }));
+        if (!error.refused) timer = setTimeout(() => void plan(), RETRY_MS);
       }
     }
-    const timer = setTimeout(() => void plan(), TYPING_MS);
+    let timer = setTimeout(() => void plan(), TYPING_MS);
     return () => {
       clearTimeout(timer);
       typed.abort();
     };
-    // It plans again when the server comes back.
-  }, [route, method, text, empty, live]);
+  }, [route, method, text, empty]);
 
   if (empty) return { state: 'empty' };
-  const settled = last.error ? 'invalid' : 'valid';
+  const settled = !last.error ? 'valid' : last.error.refused ? 'invalid' : 'unchecked';
   return { ...last, state: last.text === text ? settled : 'checking' };
 }

@@ -1,6 +1,5 @@
 import type { ReactElement } from 'react';
 import { connection } from '../../api/live.ts';
-import { signOut } from '../../api/session.ts';
 import type { Me } from '../../api/types.ts';
 import { IconButton } from '../../components/Icon.tsx';
 import { useCell } from '../../lib/cell.ts';
@@ -8,6 +7,7 @@ import { links } from '../../lib/links.ts';
 import { usePath } from '../../lib/location.ts';
 import { switchTheme, theme } from '../../lib/theme.ts';
 import { Logo } from './Logo.tsx';
+import { SignOut } from './SignOut.tsx';
 
 const CONNECTION_WORDS = { connecting: 'Connecting', live: 'Live', lost: 'Offline' };
 
@@ -61,7 +61,7 @@ export function TopBar({ me, concerns, onSkip }: TopBarProps): ReactElement {
           label={`Use the ${dark ? 'light' : 'dark'} theme`}
           onClick={switchTheme}
         />
-        <IconButton icon="leave" label="Sign out" onClick={() => signOut()} />
+        <SignOut />
       </div>
     </header>
   );

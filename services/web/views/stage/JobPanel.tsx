@@ -15,7 +15,8 @@ export function JobPanel({ job }: { job: JobDetail }): ReactElement {
     'Scheduler id': job.schedulerId && <code>{job.schedulerId}</code>,
     'Asked for': job.queue === null ? asked : `${asked} in ${job.queue}`,
     'Loaded step': job.fromStep !== null && formatCount(job.fromStep),
-    'Saved step': job.toStep !== null && formatCount(job.toStep),
+    'Saved step':
+      job.toStep !== null && (job.toStep === job.fromStep ? 'None' : formatCount(job.toStep)),
     'Exit code': job.exitCode,
     'Node-hours': formatHours(job.nodeHours) + lost,
     Revision: job.revision,

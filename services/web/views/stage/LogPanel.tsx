@@ -59,11 +59,12 @@ export function LogPanel({ campaign, stage, job }: LogPanelProps): ReactElement 
   const [wrap, setWrap] = useState(true);
   const route = (tail: number): string =>
     withQuery(`${routes.stage(campaign, stage.name)}/logs`, { job, tail });
-  const { text, state, error } = useLog(route(1000), !hasEnded(stage));
+  const { text, state, error } = useLog(route(1000), !hasEnded(stage), stage.usage.jobs);
   // The stream does not say when the file on the cluster cannot be read.
   const unread = useRead<LogTail>(route(0), { campaign, types: ENDINGS, pollMs: 15_000 }).data
     ?.error;
-  const failure = error?.refused ? error.message : unread;
+  // With text to show, a break that may mend is only a note.
+  const failure = error && (error.refused || text === '') ? error.message : unread;
 
   const tools = text !== '' && (
     <>
@@ -82,7 +83,7 @@ export function LogPanel({ campaign, stage, job }: LogPanelProps): ReactElement 
       {failure && <Notice>{failure}</Notice>}
       {state === 'opening' && <Skeleton />}
       {text !== '' && <LogText text={linesWith(text, filter) || 'No line matches.'} wrap={wrap} />}
-      {text === '' && state !== 'opening' && (
+      {text === '' && state !== 'opening' && !failure && (
         <Empty title={state === 'ended' ? 'There is no log' : 'No log yet'}>
           {state === 'following' && <p>It appears here as soon as there is a line to show.</p>}
         </Empty>

@@ -27,8 +27,8 @@ export function PlanFacts({ plan, linkOf }: PlanFactsProps): ReactElement {
       ? `the best of ${bestOf.join(', ')}`
       : parent && (
           <>
-            {linkOf ? <a href={linkOf(parent)}>{parent}</a> : parent} at step{' '}
-            {formatCount(plan.sourceStep)}
+            {linkOf ? <a href={linkOf(parent)}>{parent}</a> : parent}
+            {plan.sourceStep !== null && ` at step ${formatCount(plan.sourceStep)}`}
           </>
         ),
     After: plan.after.join(', '),

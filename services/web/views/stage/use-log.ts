@@ -13,14 +13,17 @@ export interface FollowedLog {
 /** A busy log is drawn this often, and not once for each piece. */
 const DRAW_MS = 100;
 
-/** `active` turning true again, as after a retry, takes up a log that had ended. */
-export function useLog(route: string, active: boolean): FollowedLog {
+/**
+ * A log that had ended is taken up when `active` turns true again, as after a retry, or when `jobs`
+ * grows: a whole retry can pass between two looks at the stage.
+ */
+export function useLog(route: string, active: boolean, jobs = 0): FollowedLog {
   const [shown, setShown] = useState<FollowedLog>({ text: '', state: 'opening' });
   const [round, setRound] = useState(0);
-  const [wasActive, setWasActive] = useState(active);
-  if (active !== wasActive) {
-    setWasActive(active);
-    if (active) setRound(round + 1);
+  const [was, setWas] = useState({ active, jobs });
+  if (active !== was.active || jobs !== was.jobs) {
+    setWas({ active, jobs });
+    if (!was.active) setRound(round + 1);
   }
 
   useEffect(() => {
