@@ -57,7 +57,7 @@ function pointedAt({ cluster: { connection, root, watchInterval, pollInterval } 
 
 const VARYING = ['id', 'timestamp', 'dir', 'loss', 'validationLoss'];
 
-/** A JSON sample, to match real output. Of a value that varies from run to run, only the type counts. */
+/** A JSON sample, to match real output. Of a value that varies, only the type counts. */
 const sampleOf = (text: string) =>
   JSON.parse(text, (key, value) => (VARYING.includes(key) ? expect.any(value.constructor) : value));
 
@@ -207,7 +207,8 @@ async function aurora(take: Take) {
   const cluster = pointedAt(practice, blockOf('docs/aurora.md', 'yaml', '# aurora.yaml'));
   const campaign = blockOf('docs/aurora.md', 'yaml', '# first.yaml');
   reader.write('aurora.yaml', cluster);
-  reader.write('first.yaml', edited(campaign, { '/flare/MyProject': project }));
+  const changes = { '/flare/MyProject': project, 'env: {': 'env: { PRACTICE_STEP_MS: 0,' };
+  reader.write('first.yaml', edited(campaign, changes));
   await paste('cluster add', { input: `${practice.passcode()}\n` });
   expect(await paste('anneal plan')).toContain('cool-s100-r50');
   expect(await paste('anneal submit')).toMatch(/2 of 2 stages succeeded[^]*lm loss/);
