@@ -41,6 +41,13 @@ function scratch() {
   return dir;
 }
 
+test('output larger than the window arrives whole, on both streams', async () => {
+  const client = await login((await testPractice()).cluster);
+  const { stdout, stderr } = await run(client, 'seq 900000 & seq 900000 >&2; wait');
+  const whole = Array.from({ length: 900_000 }, (_, index) => `${index + 1}\n`).join('');
+  expect([stdout === whole, stderr === whole]).toEqual([true, true]);
+});
+
 test('a login shell prints a banner, finds qsub and streams', async () => {
   const practice = await testPractice();
   const client = await login(practice.cluster);

@@ -1,10 +1,10 @@
 import { createServer, type Socket } from 'node:net';
-import { finished } from 'node:stream/promises';
 import { setTimeout as sleep } from 'node:timers/promises';
 import ssh2, { type Connection, type ServerChannel } from 'ssh2';
 import { listen } from '../listen.ts';
 import type { Processes, Session } from '../processes.ts';
 import { authenticate, type LoginPolicy } from './login.ts';
+import { relay } from './relay.ts';
 
 /** sshd's default MaxSessions. */
 const MAX_CHANNELS = 10;
@@ -29,24 +29,6 @@ export interface SshServer {
   up(): Promise<void>;
   /** Down for good. */
   stop(): Promise<void>;
-}
-
-async function relay(channel: ServerChannel, session: Session): Promise<void> {
-  const { stdin, stdout, stderr } = session.child;
-  if (!stdin || !stdout || !stderr) return channel.close();
-  for (const stream of [channel, channel.stderr, stdin]) stream.on('error', () => undefined);
-  channel.pipe(stdin);
-  stdout.pipe(channel, { end: false });
-  stderr.pipe(channel.stderr, { end: false });
-  channel.once('close', () => [stdin, stdout, stderr].forEach((stream) => stream.destroy()));
-
-  const status = await session.exited;
-  await Promise.allSettled([finished(stdout), finished(stderr)]);
-  // Ending the channel does not wait for its stderr.
-  await new Promise((resolve) => channel.stderr.end(resolve));
-  if (typeof status === 'number') channel.exit(status);
-  else channel.exit(status.replace('SIG', ''));
-  channel.end();
 }
 
 export async function startSsh(settings: SshSettings): Promise<SshServer> {
