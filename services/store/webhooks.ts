@@ -44,8 +44,14 @@ export function webhookUrl(sealer: Sealer, webhook: Pick<Webhook, 'url'>): strin
 /** The current secret, and for a day after a rotation the one before it. */
 export function signingSecrets(sealer: Sealer, webhook: Webhook, now: Date): string[] {
   const { secret, previousSecret, previousSecretUntil } = webhook;
-  const overlap = previousSecret && previousSecretUntil && previousSecretUntil > now;
-  return [secret, ...(overlap ? [previousSecret] : [])].map((one) => sealer.unseal(one, PURPOSE));
+  const current = sealer.unseal(secret, PURPOSE);
+  if (!previousSecret || !previousSecretUntil || previousSecretUntil <= now) return [current];
+  try {
+    return [current, sealer.unseal(previousSecret, PURPOSE)];
+  } catch {
+    // It was sealed with a key that is lost, which is one reason to have rotated it.
+    return [current];
+  }
 }
 
 function eventOf(type: EventType, id: string, what: string, actor?: string): NewEvent {

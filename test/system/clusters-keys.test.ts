@@ -83,8 +83,9 @@ test('after a lost key, all that was sealed can be read about and given again', 
     { id, url: `https://${MASK}` },
   ]);
   expect((await api.patch(`/v1/webhooks/${id}`, { enabled: false })).status).toBe(200);
-  expect((await api.delete(`/v1/webhooks/${id}`)).status).toBe(204);
-  await api.post('/v1/webhooks', { url: receiver.url, events: ['campaign.succeeded'] });
+  expect((await api.post(`/v1/webhooks/${id}/rotate`)).status).toBe(200);
+  const mended = { url: receiver.url, events: ['campaign.succeeded'], enabled: true };
+  expect((await api.patch(`/v1/webhooks/${id}`, mended)).status).toBe(200);
 
   const campaign = campaignAt(() => api, practice, definition);
   expect((await api.put(path, cluster)).status).toBe(200);
