@@ -105,3 +105,11 @@ test("a cluster's trouble is listed first and once, and an old failure not at al
     ['b / main', null],
   ]);
 });
+
+test('a cluster that no worker holds needs a person, once it has campaigns', () => {
+  const cluster = { name: 'aurora', state: 'connected', hasWorker: false, pollError: null };
+  expect(concernsOf([], [{ ...cluster, openCampaigns: 0 }])).toEqual([]);
+  expect(concernsOf([], [{ ...cluster, openCampaigns: 1 }])).toMatchObject([
+    { subject: 'aurora', message: expect.stringMatching(/^No worker/) },
+  ]);
+});

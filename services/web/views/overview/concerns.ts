@@ -1,6 +1,7 @@
 import type { Attention, Campaign, Cluster } from '../../api/types.ts';
 import type { State } from '../../components/states.ts';
 import { links } from '../../lib/links.ts';
+import { troubleOf } from '../clusters/trouble.ts';
 
 /** Something that needs a person. */
 export interface Concern {
@@ -40,8 +41,13 @@ export function concernOf(campaign: Campaign, attention: Attention): Concern {
   return { subject, link, state: STATES[kind], message, login };
 }
 
-function ofCluster({ name, state, reason, needsPerson }: Cluster): Concern | [] {
-  if (state !== 'login_required' && state !== 'unreachable') return [];
+function ofCluster(cluster: Cluster): Concern | [] {
+  const { name, state, reason, needsPerson } = cluster;
+  if (state !== 'login_required' && state !== 'unreachable') {
+    const message = troubleOf(cluster);
+    if (!message) return [];
+    return { subject: name, link: links.cluster(name), state: 'warning', message, login: null };
+  }
   const login = needsPerson || state === 'login_required' ? name : null;
   return { subject: name, link: links.cluster(name), state, message: reason ?? '', login };
 }
