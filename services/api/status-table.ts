@@ -1,6 +1,11 @@
 // A campaign's status as plain text. It is pure, so that the command line can print the same.
 import stringWidth from 'string-width';
-import { formatDuration, formatTokens } from '../campaign/quantities.ts';
+import {
+  formatDuration,
+  formatNodeHours,
+  formatPercent,
+  formatTokens,
+} from '../campaign/quantities.ts';
 import type { Campaign } from './schemas/campaigns.ts';
 import type { Stage } from './schemas/stages.ts';
 
@@ -12,11 +17,7 @@ function oneLine(text: string): string {
 }
 
 function percent(share: number | null): string {
-  return share === null ? NONE : `${Math.floor(share * 100 + 1e-9)}%`;
-}
-
-function hours(nodeHours: number): string {
-  return nodeHours.toFixed(nodeHours < 10 ? 2 : 0);
+  return share === null ? NONE : formatPercent(share);
 }
 
 function timeLeft(finish: string | null, now: number): string {
@@ -70,7 +71,7 @@ function summaryOf(campaign: Campaign, now: number): string[] {
     `${percent(campaign.progress)} done`,
     loss !== null && `loss ${loss.toFixed(4)}`,
     estimatedFinish !== null && `about ${timeLeft(estimatedFinish, now)} left`,
-    `${hours(usage.nodeHours)}${budget ? ` of ${budget.nodeHours}` : ''} node-hours`,
+    `${formatNodeHours(usage.nodeHours)}${budget ? ` of ${budget.nodeHours}` : ''} node-hours`,
     usage.lostNodeHours > 0 && `${percent(usage.lostShare)} lost`,
     usage.queuedSeconds > 0 && `${formatDuration(usage.queuedSeconds * 1000)} queued`,
   ];

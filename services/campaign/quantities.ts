@@ -206,3 +206,12 @@ export function formatTokens(tokens: number): string {
 export function formatRate(rate: number): string {
   return rate === 0 ? '0' : Number(rate.toPrecision(3)).toExponential();
 }
+
+/** Rounded down, so that 100% means done. */
+export function formatPercent(share: number): string {
+  return `${Math.floor(share * 100 + 1e-9)}%`;
+}
+
+export function formatNodeHours(nodeHours: number): string {
+  return nodeHours.toFixed(nodeHours < 10 ? 2 : 0);
+}
