@@ -106,7 +106,7 @@ export function isOver(job: LiveJob): boolean {
 }
 
 /**
- * While a job is known to be ending, the wait is half of how long that has lasted, so that a quick
+ * While a job is known to be ending, the wait is a quarter of how long that has lasted, so that a quick
  * end is seen at once and a slow one costs only a few queries.
  */
 function waitAfterPoll(jobs: LiveJob[], polledAt: number, pollMs: number): number {
@@ -115,7 +115,7 @@ function waitAfterPoll(jobs: LiveJob[], polledAt: number, pollMs: number): numbe
     if (viewOf(job)?.state === 'gone') wait = Math.min(wait, CONFIRM_GONE_MS);
     const endingSince = Math.max(job.facts.exit?.at ?? 0, job.facts.deleted?.first ?? 0);
     if (endingSince > 0)
-      wait = Math.min(wait, Math.max(LEAST_REPEAT_MS, Math.abs(polledAt - endingSince) / 2));
+      wait = Math.min(wait, Math.max(LEAST_REPEAT_MS, Math.abs(polledAt - endingSince) / 4));
   }
   return wait;
 }
