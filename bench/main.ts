@@ -9,7 +9,7 @@ const BENCHMARKS = {
   planning: async () => (await import('./planning.ts')).measurePlanning(),
   goodput: async () => (await import('./goodput.ts')).measureGoodput(),
   takeover: async () => (await import('./takeover.ts')).measureTakeover(),
-  web: async () => (await import('./web.ts')).benchWeb(),
+  web: async () => (await import('./web.ts')).measureWeb(),
 };
 
 const program = new Command('npm run bench --')

@@ -6,7 +6,7 @@ import { seeded } from '../test/support/random.ts';
 import { openSite } from './site.ts';
 import { mean, median, quantile, range, startAnneal, until, withCleanUp } from './support.ts';
 
-const LINKS = 20;
+const LINKS = 50;
 const SNAKEMAKE_LINKS = 5;
 const MILESTONES = 60;
 const READY = 200;
@@ -62,13 +62,6 @@ async function handOver(rig) {
     id=$(${bare.submit} bare.sh); for _ in {1..${LINKS}}; do id=$(${bare.submit} ${bare.after}$id bare.sh); done`);
   const chain = await gapsIn(rig, at('bare'));
 
-  // The least that anything can take which submits a job only once the one before has ended.
-  const next = `(($(wc -l <${at('relay')}) > ${2 * LINKS})) || (cd ${cluster.root}; ${bare.submit} relay.sh)`;
-  await sh(
-    `printf '#!/bin/bash -l\\n%s\\n' ${quote(`${jobBody(at('relay'))}; ${next}`)} >relay.sh; ${bare.submit} relay.sh`,
-  );
-  const relay = await gapsIn(rig, at('relay'));
-
   const oneStep = `step=$((ANNEAL_RESUME_STEP + 1)); mkdir "$ANNEAL_SAVE_DIR/step-$step"; echo $step >"$ANNEAL_SAVE_DIR/latest.txt"; ${jobBody(at('ahead'))}`;
   await launch('ahead', [
     {
@@ -102,7 +95,6 @@ async function handOver(rig) {
   const snakemake = await gapsIn(rig, at('snakemake'), SNAKEMAKE_LINKS);
   return {
     chainMs: chain,
-    relayMs: relay,
     queueAheadMs: queueAhead,
     stagesMs: stages,
     snakemakeMs: snakemake,

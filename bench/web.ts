@@ -1,14 +1,12 @@
 // How the web UI opens and zooms a campaign of 500 stages and a million logged steps.
-//   node --import tsx bench/web.ts
 import { readdirSync, readFileSync } from 'node:fs';
-import { cpus, loadavg } from 'node:os';
 import { join } from 'node:path';
-import { pathToFileURL } from 'node:url';
 import { gzipSync } from 'node:zlib';
 import { TEST_TOKEN } from '../test/support/service-api.ts';
 import { LARGE, seedCampaign } from '../test/system/support/browser-seed.ts';
 import { openSite } from '../test/system/support/browser-service.ts';
 import { DESKTOP, launchChromium } from '../test/system/support/browser.ts';
+import { median, quantile } from './support.ts';
 
 const ROUNDS = 5;
 /** The main run is still going there, so the page keeps reading while it is measured. */
@@ -43,11 +41,6 @@ const ZOOM_IN_AND_OUT = `(async () => {
   }
   return times;
 })()`;
-
-function percentile(values: number[], share: number) {
-  const ordered = values.toSorted((a, b) => a - b);
-  return Math.round(ordered[Math.floor((ordered.length - 1) * share)]);
-}
 
 /** Counts the processor time of the page's main thread, which other load hardly changes. */
 async function busyTimer(page) {
@@ -95,36 +88,30 @@ function gzippedBytes(ui: string) {
 }
 
 /** Times are in milliseconds, and are medians unless their name says otherwise. */
-export async function benchWeb({ rounds = ROUNDS } = {}) {
+export async function measureWeb() {
   const site = await openSite({ ANNEAL_ROLE: 'api' });
   let browser;
   try {
     browser = await launchChromium();
     const { stages, steps } = await seedCampaign(site, LARGE, HEAD_STEP);
     const measured = [];
-    for (let round = 0; round < rounds; round += 1)
+    for (let round = 0; round < ROUNDS; round += 1)
       measured.push(await measureRound(browser, site));
     const all = (name: string) => measured.flatMap((round) => round[name]);
     return {
       stages,
       loggedSteps: steps,
       firstLoadGzippedBytes: gzippedBytes(site.ui),
-      openToTreeMs: percentile(all('tree'), 0.5),
-      openToChartsMs: percentile(all('charts'), 0.5),
-      zoomFrameMs: percentile(all('frames'), 0.5),
-      zoomFrameP95Ms: percentile(all('frames'), 0.95),
-      zoomFrameMainThreadMs: percentile(all('frameWork'), 0.5),
-      branchDetailMs: percentile(all('detail'), 0.5),
-      rounds,
+      openToTreeMs: median(all('tree')),
+      openToChartsMs: median(all('charts')),
+      zoomFrameMs: median(all('frames')),
+      zoomFrameP95Ms: quantile(all('frames'), 0.95),
+      zoomFrameMainThreadMs: median(all('frameWork')),
+      branchDetailMs: median(all('detail')),
       browser: `Chromium ${browser.version()}, headless, no GPU`,
-      machine: `${cpus().length} × ${cpus()[0].model}, load ${loadavg()[0].toFixed(1)}`,
     };
   } finally {
     await browser?.close();
     await site.close();
   }
-}
-
-if (process.argv[1] && import.meta.url === pathToFileURL(process.argv[1]).href) {
-  console.log(JSON.stringify(await benchWeb(), null, 2));
 }

@@ -9,7 +9,6 @@ export const OPEN_REQUEST = ['pending', 'working', 'prompting'];
 
 /** Long enough for another worker to take the cluster over. */
 const PICK_UP_MS = 60_000;
-const KEEP_MS = 86_400_000;
 
 const WHY_EXPIRED: Record<string, string> = {
   pending: 'No worker took the request. Is one running?',
@@ -36,12 +35,8 @@ export async function startRequest(
   kind: RequestKind,
   actor: string,
 ): Promise<ClusterRequest> {
-  const now = Date.now();
-  await db.clusterRequest.deleteMany({
-    where: { clusterId, expiresAt: { lt: new Date(now - KEEP_MS) } },
-  });
   return db.clusterRequest.create({
-    data: { clusterId, kind, createdBy: actor, expiresAt: new Date(now + PICK_UP_MS) },
+    data: { clusterId, kind, createdBy: actor, expiresAt: new Date(Date.now() + PICK_UP_MS) },
   });
 }
 

@@ -1,6 +1,7 @@
 import type { Event, Prisma, Webhook } from '../../generated/prisma/client.ts';
 import type { NewEvent } from '../campaign/events.ts';
 import type { Tx } from './db.ts';
+import { jsonText } from './rows.ts';
 
 export const EVENT_CHANNEL = 'anneal_events';
 const EVENT_LOCK = 72707370;
@@ -43,14 +44,6 @@ async function clustersOfCampaigns(tx: Tx, events: NewEvent[]): Promise<Map<stri
   return new Map(campaigns.map(({ name, cluster }) => [name, cluster.name]));
 }
 
-/** jsonb refuses NUL and half a surrogate pair, and a line quoted from a log can hold either. */
-function storable(data: NewEvent['data']): Prisma.InputJsonObject {
-  const text = JSON.stringify(data, (_key, value: unknown) =>
-    typeof value === 'string' ? value.replace(/[\0\p{Surrogate}]/gu, '\uFFFD') : value,
-  );
-  return JSON.parse(text) as Prisma.InputJsonObject;
-}
-
 /**
  * Stores events with their deliveries. Call it last in a transaction: it takes a lock that every
  * other writer of events waits for. Returns the webhooks to wake once the transaction commits.
@@ -65,7 +58,7 @@ export async function recordEvents(tx: Tx, events: NewEvent[]): Promise<string[]
       cluster: data.cluster ?? clusterOf.get(data.campaign ?? ''),
       campaign: data.campaign,
       stage: data.stage,
-      data: storable(data),
+      data: JSON.parse(jsonText(data)) as Prisma.InputJsonObject,
     })),
   });
   const webhooks = await tx.webhook.findMany({
