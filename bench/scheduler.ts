@@ -17,8 +17,8 @@ const NOW = 'date +%s%3N';
  * Schedulers work on the second, so jobs last from 1 to 2 s, evenly spread: otherwise each would
  * end at the same point of that cycle.
  */
-const jobBody = (file: string) =>
-  `${NOW} >>${file}; n=$(wc -l <${file}); sleep 1.$(printf %03d $((n / 2 * 618 % 1000))); ${NOW} >>${file}`;
+const jobBody = (file: string, work = ':') =>
+  `${NOW} >>${file}; ${work}; n=$(wc -l <${file}); sleep 1.$(printf %03d $((n / 2 * 618 % 1000))); ${NOW} >>${file}`;
 
 export function measureScheduler({ cluster: file = undefined, only = /./ } = {}) {
   return withCleanUp(async (undo) => {
@@ -62,13 +62,13 @@ async function handOver(rig) {
     id=$(${bare.submit} bare.sh); for _ in {1..${LINKS}}; do id=$(${bare.submit} ${bare.after}$id bare.sh); done`);
   const chain = await gapsIn(rig, at('bare'));
 
-  const oneStep = `step=$((ANNEAL_RESUME_STEP + 1)); mkdir "$ANNEAL_SAVE_DIR/step-$step"; echo $step >"$ANNEAL_SAVE_DIR/latest.txt"; ${jobBody(at('ahead'))}`;
+  const oneStep = `step=$((ANNEAL_RESUME_STEP + 1)); mkdir "$ANNEAL_SAVE_DIR/step-$step"; echo $step >"$ANNEAL_SAVE_DIR/latest.txt"`;
   await launch('ahead', [
     {
       name: 'main',
       kind: 'train',
       trainer: 'script',
-      command: oneStep,
+      command: jobBody(at('ahead'), oneStep),
       until: LINKS + 1,
       saveEvery: 1,
       queueAhead: 2,

@@ -13,6 +13,8 @@ import { askScheduler } from './records.ts';
 /** A job that leaves the scheduler without a trace is believed gone only if it stays so this long. */
 const CONFIRM_GONE_MS = 10_000;
 const LEAST_REPEAT_MS = 25;
+/** The scheduler starts a queued successor by itself, and does so sooner when it is left alone. */
+const LEAST_REPEAT_WITH_SUCCESSOR_MS = 2000;
 
 export interface Poller {
   /** Polls at once, or nearly: a stream of starts must not become a stream of queries. */
@@ -106,16 +108,22 @@ export function isOver(job: LiveJob): boolean {
 }
 
 /**
- * While a job is known to be ending, the wait is a quarter of how long that has lasted, so that a quick
+ * While a job is known to be ending, the wait is half of how long that has lasted, so that a quick
  * end is seen at once and a slow one costs only a few queries.
  */
 function waitAfterPoll(jobs: LiveJob[], polledAt: number, pollMs: number): number {
   let wait = pollMs;
-  for (const job of jobs.filter((each) => !isOver(each))) {
+  const open = jobs.filter((job) => !isOver(job));
+  const hasSuccessor = (job: LiveJob): boolean =>
+    open.some(
+      ({ stageId, number, stop }) => stageId === job.stageId && number > job.number && !stop,
+    );
+  for (const job of open) {
     if (viewOf(job)?.state === 'gone') wait = Math.min(wait, CONFIRM_GONE_MS);
     const endingSince = Math.max(job.facts.exit?.at ?? 0, job.facts.deleted?.first ?? 0);
-    if (endingSince > 0)
-      wait = Math.min(wait, Math.max(LEAST_REPEAT_MS, Math.abs(polledAt - endingSince) / 4));
+    if (endingSince === 0) continue;
+    const least = hasSuccessor(job) ? LEAST_REPEAT_WITH_SUCCESSOR_MS : LEAST_REPEAT_MS;
+    wait = Math.min(wait, Math.max(least, Math.abs(polledAt - endingSince) / 2));
   }
   return wait;
 }

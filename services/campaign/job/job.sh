@@ -18,10 +18,19 @@ anneal_finish() {
   exit "$1"
 }
 
+# Creates $1 with the line $2, unless it exists.
+anneal_create_once() {
+  local status=0
+  set -C
+  { echo "$2" >"$1"; } 2>/dev/null || status=1
+  set +C
+  return "$status"
+}
+
 # The last fence against running twice: creating the claim is atomic. A requeued job keeps its id.
 anneal_claim() {
   local claim=''
-  (set -C && echo "$ANNEAL_SCHEDULER_ID" >"$ANNEAL_JOB_DIR/claim") 2>/dev/null && return
+  anneal_create_once "$ANNEAL_JOB_DIR/claim" "$ANNEAL_SCHEDULER_ID" && return
   read -r claim <"$ANNEAL_JOB_DIR/claim"
   [[ $claim == "$ANNEAL_SCHEDULER_ID" ]] && rm -f -- "$ANNEAL_JOB_DIR/exit"
 }
@@ -31,7 +40,7 @@ anneal_check_predecessors() {
   local token id claim
   while read -r token id; do
     claim=''
-    (set -C && echo void >"$anneal_stage_dir/jobs/$token/claim") 2>/dev/null
+    anneal_create_once "$anneal_stage_dir/jobs/$token/claim" void
     read -r claim <"$anneal_stage_dir/jobs/$token/claim"
     # Sites spell the server's part of an id in several ways.
     [[ ${claim%%[.@]*} == "${id%%[.@]*}" || $claim == void || -s $anneal_stage_dir/jobs/$token/exit ]] ||
