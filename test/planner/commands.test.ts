@@ -134,7 +134,6 @@ test.each([
   // As from a shell variable that is not set.
   ['-S 100 -R 5 --output-dir=', /--output-dir: This cannot be empty/],
   ['-S 100 -R 5 --data-file-list=', /--data-file-list: This cannot be empty/],
-  ['-S 100 -R 5 --model-arch=', /--model-arch: This cannot be empty/],
   ['-S 100 -R 5 --emit-sh=', /--emit-sh: This cannot be empty/],
   ['-S 100 -R 5 --include-header no.sh', /--include-header: Cannot read no.sh: no such file/],
   ['-S 100 -R 5 --include-header jobs/header', /--include-header: Cannot read jobs\/header/],

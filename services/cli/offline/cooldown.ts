@@ -14,16 +14,7 @@ import type { Cooldown, CooldownOptions } from './cooldown-options.ts';
 import { causeOf, readUpTo } from './files.ts';
 import { readOption } from './options.ts';
 
-const NEVER_EMPTY = [
-  'load',
-  'dataFileList',
-  'outputDir',
-  'trainScript',
-  'modelArch',
-  'opt',
-  'tokenizerType',
-  'emitSh',
-] as const;
+const NEVER_EMPTY = ['load', 'dataFileList', 'outputDir', 'trainScript', 'emitSh'] as const;
 
 function resourcesOf(options: CooldownOptions): Resources {
   const resources = {
@@ -41,7 +32,7 @@ function resourcesOf(options: CooldownOptions): Resources {
   return resources;
 }
 
-/** As an unset shell variable leaves them. The wrapper would take its own default in silence. */
+/** As an unset shell variable leaves them. The job would use the wrong data or folder in silence. */
 function refuseEmpty(options: CooldownOptions): void {
   for (const name of NEVER_EMPTY) {
     const flag = name.replace(/[A-Z]/g, (letter) => `-${letter.toLowerCase()}`);
