@@ -1,8 +1,8 @@
 import { defineConfig } from 'vitest/config';
 
-const suite = (name: string, include: string[], exclude: string[] = []) => ({
+const suite = (name: string, include: string[], more = {}) => ({
   extends: true as const,
-  test: { name, include, exclude },
+  test: { name, include, ...more },
 });
 
 export default defineConfig({
@@ -15,7 +15,11 @@ export default defineConfig({
     // Most tests wait on other processes, so more workers than cores still helps.
     maxWorkers: 3,
     projects: [
-      suite('unit', ['test/**/*.test.ts'], ['test/system/**', 'test/public/**']),
+      suite('unit', ['test/**/*.test.ts'], {
+        exclude: ['test/system/**', 'test/public/**'],
+        // Loading the service afresh for each file would take a sixth of the time.
+        isolate: false,
+      }),
       suite('system', ['test/system/**/*.test.ts']),
       suite('public', ['test/public/**/*.test.ts']),
     ],
