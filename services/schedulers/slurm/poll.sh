@@ -2,7 +2,7 @@
 # Arguments: job ids. Prints what squeue knows of them, then what sacct knows of the rest.
 # squeue is asked for all of the user's jobs, because with -j it fails on a purged id.
 fields='JobID:|,State:|,exit_code:|,TimeUsed:|,NodeList:|,RestartCnt:|,Reason:|'
-listing=$(squeue --all --states=all --user="$(id -un)" --Format="$fields") || exit
+listing=$(squeue --all --states=all --user="$EUID" --Format="$fields") || exit
 printf '%s\nanneal:sacct\n' "$listing"
 
 declare -A listed=()
