@@ -9,8 +9,11 @@ import type { Launch, PlannedStage } from './stage.ts';
 /** A login shell's start-up files may have set any of these. */
 export const PLAIN_SHELL = 'set +efuC; shopt -u nullglob failglob nocasematch; unset IFS';
 
+/** The functions that a job and Anneal's scripts on the login node both use. */
+export const COMMON_FUNCTIONS = `${shell['services/campaign/job/create-once.sh']}\n${CHECKPOINT_FUNCTIONS}`;
+
 /** How every script of this version ends. */
-export const SHARED_SCRIPT = [CHECKPOINT_FUNCTIONS, shell['services/campaign/job/job.sh']]
+export const SHARED_SCRIPT = [COMMON_FUNCTIONS, shell['services/campaign/job/job.sh']]
   .map((text) => text.replace(/^ *# shellcheck .*\n/gm, ''))
   .join('\n');
 

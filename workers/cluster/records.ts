@@ -1,8 +1,7 @@
 // Runs the scripts in shell/ and reads the records that they emit.
 import { randomBytes } from 'node:crypto';
 import { shell } from '../../generated/shell.ts';
-import { CHECKPOINT_FUNCTIONS } from '../../services/campaign/job/layout.ts';
-import { PLAIN_SHELL } from '../../services/campaign/script.ts';
+import { COMMON_FUNCTIONS, PLAIN_SHELL } from '../../services/campaign/script.ts';
 import type { Connection, RunOptions, RunResult } from '../../services/remote/connection.ts';
 import { quoteAll } from '../../services/remote/quote.ts';
 import type { Output } from '../../services/schedulers/scheduler.ts';
@@ -19,7 +18,7 @@ export interface Answer extends Pick<RunResult, 'cutShort' | 'stderr'> {
   records: ShellRecord[];
 }
 
-const LIBRARY = `${shell['workers/cluster/shell/common.sh']}${CHECKPOINT_FUNCTIONS}`;
+const LIBRARY = `${shell['workers/cluster/shell/common.sh']}${COMMON_FUNCTIONS}`;
 const SCHEDULER_DEADLINE_MS = 120_000;
 const SCHEDULER_MAX_BYTES = 64 * 2 ** 20;
 

@@ -18,19 +18,10 @@ anneal_finish() {
   exit "$1"
 }
 
-# Creates $1 with the line $2, unless it exists.
-anneal_create_once() {
-  local status=0
-  set -C
-  { echo "$2" >"$1"; } 2>/dev/null || status=1
-  set +C
-  return "$status"
-}
-
 # The last fence against running twice: creating the claim is atomic. A requeued job keeps its id.
 anneal_claim() {
   local claim=''
-  anneal_create_once "$ANNEAL_JOB_DIR/claim" "$ANNEAL_SCHEDULER_ID" && return
+  create_once "$ANNEAL_JOB_DIR/claim" "$ANNEAL_SCHEDULER_ID" && return
   read -r claim <"$ANNEAL_JOB_DIR/claim"
   [[ $claim == "$ANNEAL_SCHEDULER_ID" ]] && rm -f -- "$ANNEAL_JOB_DIR/exit"
 }
@@ -40,7 +31,7 @@ anneal_check_predecessors() {
   local token id claim
   while read -r token id; do
     claim=''
-    anneal_create_once "$anneal_stage_dir/jobs/$token/claim" void
+    create_once "$anneal_stage_dir/jobs/$token/claim" void
     read -r claim <"$anneal_stage_dir/jobs/$token/claim"
     # Sites spell the server's part of an id in several ways.
     [[ ${claim%%[.@]*} == "${id%%[.@]*}" || $claim == void || -s $anneal_stage_dir/jobs/$token/exit ]] ||
@@ -120,6 +111,8 @@ anneal_note=ran
 trap 'anneal_note=signal' TERM INT HUP
 
 anneal_check_predecessors
+# Only names that begin with anneal_ are left for the user's shell to meet.
+unset -f create_once
 [[ ! -e $anneal_stage_dir/stop ]] || anneal_finish 0 stopped "the stage's folder holds a file named stop"
 [[ -d $ANNEAL_WORKDIR ]] || anneal_finish 1 refused 'its workdir does not exist'
 anneal_own_step=-1

@@ -16,15 +16,6 @@ read_line() {
   return 1
 }
 
-# Creates $1 with the line $2, unless it exists. The file system settles any race.
-create_once() {
-  local status=0
-  set -C
-  { echo "$2" >"$1"; } 2>/dev/null || status=1
-  set +C
-  return "$status"
-}
-
 # Makes sure that the job in $1 never runs its command, unless it has begun. REPLY is the claim.
 void_claim() {
   [[ -e $1/claim ]] || create_once "$1/claim" void
