@@ -10,7 +10,7 @@ module.exports = {
         pathNot: [
           PURE,
           '^services/remote/quote\\.ts$',
-          '^generated/shell\\.ts$',
+          '^generated/(shell|python)\\.ts$',
           '^node_modules/(zod|yaml|fastest-levenshtein)/',
           // vm only puts a time limit on a user's regular expression.
           '^(node:)?(path|util|vm)$',

@@ -5,6 +5,7 @@ RUN npm ci --include=dev --ignore-scripts --no-audit --no-fund
 COPY tsconfig.json ./
 COPY scripts scripts
 COPY prisma prisma
+COPY python python
 COPY services services
 COPY workers workers
 RUN npm run build

@@ -1,4 +1,5 @@
-// Writes generated/: the Prisma client, and every .sh file as a string that pure code can import.
+// Writes generated/: the Prisma client, and the .sh and .py files that run on a cluster, as strings
+// that pure code can import.
 // Usage: node scripts/generate.js [shell|prisma]
 import { execFileSync } from 'node:child_process';
 import {
@@ -13,16 +14,19 @@ import { fileURLToPath } from 'node:url';
 
 process.chdir(fileURLToPath(new URL('..', import.meta.url)));
 
-function embedShell() {
-  const paths = ['services', 'workers']
+function filesIn(folders, extension) {
+  return folders
     .flatMap((folder) =>
       readdirSync(folder, { recursive: true }).map((name) => `${folder}/${name}`),
     )
-    .filter((path) => path.endsWith('.sh'))
+    .filter((path) => path.endsWith(extension))
     .sort();
-  const scripts = Object.fromEntries(paths.map((path) => [path, readFileSync(path, 'utf8')]));
-  const text = `export const shell = ${JSON.stringify(scripts, null, 2)};\n`;
-  const target = 'generated/shell.ts';
+}
+
+function embed(name, paths) {
+  const files = Object.fromEntries(paths.map((path) => [path, readFileSync(path, 'utf8')]));
+  const text = `export const ${name} = ${JSON.stringify(files, null, 2)};\n`;
+  const target = `generated/${name}.ts`;
   if (existsSync(target) && readFileSync(target, 'utf8') === text) return;
   mkdirSync('generated', { recursive: true });
   writeFileSync(`${target}.${process.pid}`, text);
@@ -42,5 +46,8 @@ function generatePrisma() {
 }
 
 const only = process.argv[2];
-if (only !== 'prisma') embedShell();
+if (only !== 'prisma') {
+  embed('shell', filesIn(['services', 'workers'], '.sh'));
+  embed('python', filesIn(['python/anneal'], '.py'));
+}
 if (only !== 'shell') generatePrisma();

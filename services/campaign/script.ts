@@ -1,8 +1,12 @@
 // The job script: what is particular to a stage, followed by the shell that all jobs share.
 // It names no job, so the dry run can show it byte for byte.
+import { posix } from 'node:path';
+import { python } from '../../generated/python.ts';
 import { shell } from '../../generated/shell.ts';
 import { quote } from '../remote/quote.ts';
 import { schedulers } from '../schedulers/index.ts';
+import { trainers } from '../trainers/index.ts';
+import type { TrainerName } from '../trainers/index.ts';
 import { CHECKPOINT_FUNCTIONS, layoutShell } from './job/layout.ts';
 import type { Launch, PlannedStage } from './stage.ts';
 
@@ -14,8 +18,14 @@ export const COMMON_FUNCTIONS = `${shell['services/campaign/job/create-once.sh']
 
 /** How every script of this version ends. */
 export const SHARED_SCRIPT = [COMMON_FUNCTIONS, shell['services/campaign/job/job.sh']]
-  .map((text) => text.replace(/^ *# shellcheck .*\n/gm, ''))
+  .map(withoutLintNotes)
   .join('\n');
+
+const SHARED_MODULES = [
+  'python/anneal/__init__.py',
+  'python/anneal/plan.py',
+  'python/anneal/report.py',
+] as const;
 
 export function renderScript(
   stage: PlannedStage,
@@ -24,6 +34,8 @@ export function renderScript(
   const { launch } = stage;
   if (!launch) return null;
   const adapter = schedulers[scheduler];
+  const modules = pythonModules(stage);
+  const provide = modules.length > 0 ? ['anneal_provide_python'] : [];
   const own = [
     '#!/bin/bash -l',
     ...adapter.directives(launch.resources),
@@ -32,13 +44,29 @@ export function renderScript(
     `anneal_setup=${asWritten(launch.setup)}`,
     `anneal_command=${asWritten(launch.command.trimEnd())}`,
     ...shellFunction('anneal_export_user', userVariables(launch)),
-    ...shellFunction('anneal_export_plan', plannedSettings(launch)),
+    ...shellFunction('anneal_export_plan', [...plannedSettings(launch), ...provide]),
     '',
     ...whereabouts(stage, launch),
-    adapter.prelude.replace(/^ *# shellcheck .*\n/gm, ''),
+    withoutLintNotes(adapter.prelude),
+    ...modules,
     '',
   ];
   return own.join('\n') + SHARED_SCRIPT;
+}
+
+function withoutLintNotes(code: string): string {
+  return code.replace(/^ *# shellcheck .*\n/gm, '');
+}
+
+/** The Python that the stage's trainer needs, and the shell that writes it out. */
+function pythonModules({ training }: PlannedStage): string[] {
+  const own = training && trainers[training.trainer as TrainerName].python;
+  if (!own) return [];
+  const files = [...SHARED_MODULES, ...own].map(
+    (path) => `${quote(posix.basename(path))} ${asWritten(python[path])}`,
+  );
+  const provide = withoutLintNotes(shell['services/campaign/job/python.sh']);
+  return [provide, 'anneal_modules=(', ...files, ')'];
 }
 
 /** Shell from a Windows editor has CRLF line ends, which neither bash nor qsub accepts. */

@@ -34,7 +34,7 @@ export function toPattern(written: string, group: string): string {
   return pattern;
 }
 
-function variables(run: Run): Invocation['env'] {
+export function variables(run: Run): Invocation['env'] {
   const { batch, rate } = run;
   const cooldown = rate?.decay.style === 'cooldown' ? rate.decay : null;
   return given({

@@ -1,4 +1,5 @@
 // A trainer turns a planned run into its own variables and arguments. It runs nothing itself.
+import type { python } from '../../generated/python.ts';
 import type { BatchSchedule, Threshold } from '../campaign/batch.ts';
 import type { RateSchedule } from '../campaign/rate.ts';
 import type { Resources } from '../schedulers/scheduler.ts';
@@ -95,6 +96,8 @@ export interface Trainer {
   writeOption(name: string, value: Options[string]): string;
   /** The variable or option in which a user may already have given each of these. */
   names: Partial<Record<keyof Sizes | 'saveEvery' | 'exitAfter', string>>;
+  /** The modules of Anneal's Python that its jobs get, besides those that all of them import. */
+  python?: (keyof typeof python)[];
   /** The nearest curve that it can be told to follow. */
   fitRate?(rate: RateSchedule): RateSchedule;
   review(run: Run): Remark[];

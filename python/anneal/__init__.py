@@ -1,0 +1,1 @@
+"""Anneal's Python. A trainer's module imports its own libraries; this one imports nothing."""
