@@ -13,10 +13,7 @@ export interface CheckpointLayout {
   copies: { from: string; to: string }[];
 }
 
-export type LogFormat =
-  | { kind: 'megatron' }
-  /** Regular expressions with named groups: step, loss, rate, tokens, gradNorm, throughput. */
-  | { kind: 'pattern'; progress: string | null; validation: string | null };
+export type { LogFormat } from './logs/format.ts';
 
 export function stepFolder(layout: CheckpointLayout, step: number): string {
   return `${layout.prefix}${String(step).padStart(layout.digits, '0')}${layout.suffix}`;

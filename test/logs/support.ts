@@ -127,6 +127,28 @@ export function nvidiaLine(step: number, figures: Figures = {}) {
   );
 }
 
+export const titanLine = (step: number, loss: number | string, gradNorm: number | string = 0.5) =>
+  `[rank0]:[titan] 2026-01-05 10:00:00,000 - root - INFO - \x1b[31mstep: ${String(step).padStart(2)}  ` +
+  `\x1b[32mloss: ${(typeof loss === 'number' ? loss.toFixed(5) : loss).padStart(8)}  ` +
+  `\x1b[38;2;180;60;0mgrad_norm: ${String(gradNorm).padStart(7)}  \x1b[36mmemory:  1.50GiB(1.58%)  tps: 9,000\x1b[39m\n`;
+
+/** What Hugging Face's Trainer prints at a logging step. Version 5 quotes its values. */
+export function dictionary(
+  loss: number | string,
+  { version = 4, rate = 2e-4, gradNorm = 0.5 as number | string, epoch = 0.1 } = {},
+) {
+  const entries = Object.entries({ loss, grad_norm: gradNorm, learning_rate: rate, epoch });
+  const quote = version === 5 ? "'" : '';
+  return `{${entries.map(([name, value]) => `'${name}': ${quote}${value}${quote}`).join(', ')}}\n`;
+}
+
+export const bar = (count: number, total = 1000) =>
+  `\r${String(Math.round((100 * count) / total)).padStart(3)}%|█▎        | ${count}/${total} [00:10<16:30,  1.00it/s]`;
+
+/** Text as tqdm prints it: after a bar that may be out of date, and before one that is not. */
+export const throughBar = (step: number, text: string) =>
+  `${bar(step - 1)}\r${' '.repeat(50)}\r${text}${bar(step)}\r`;
+
 export const loadedLine = (step: number) =>
   `  successfully loaded checkpoint from /runs/source at iteration ${step}\n`;
 

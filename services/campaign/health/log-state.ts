@@ -1,5 +1,6 @@
 // What is stored between two reads of a log. It is JSON, and a few kilobytes at most.
-import type { LogDigest } from '../digest.ts';
+import type { DialectMemory } from '../../trainers/logs/dialects.ts';
+import type { LogDigest, MetricPoint } from '../digest.ts';
 import type { PlannedStage } from '../stage.ts';
 import { newLossWatch, type LossWatch } from './divergence.ts';
 import { newPlanWatch, type PlanWatch } from './mismatch.ts';
@@ -23,6 +24,9 @@ export interface ReadContext {
 export interface ReaderState {
   /** The start of a line that has not ended, in base64. */
   pending: string;
+  dialect: DialectMemory;
+  /** The latest step's figures, which several lines can add to, and whether Anneal printed them. */
+  latest: { point: MetricPoint; fromAnneal: boolean } | null;
   loss: LossWatch;
   /** The watch that the job before left in a spike, until this job's first line. */
   lossBefore: LossWatch | null;
@@ -30,8 +34,9 @@ export interface ReaderState {
   /** Since the latest progress line, the trainer has started again, or passed over a step. */
   restarted: boolean;
   passedOver: boolean;
-  /** From the argument dump, for progress lines that lack it. */
+  /** From the argument dump, for progress lines that lack them. */
   seqLength: number | null;
+  batch: number | null;
   /** The latest step times that the trainer printed. */
   seconds: number[];
   timedFrom: { step: number; at: number } | null;
@@ -65,12 +70,15 @@ export function newLog(before?: LogState): LogState {
     },
     reader: {
       pending: '',
+      dialect: {},
+      latest: null,
       loss: newLossWatch(),
       lossBefore: before?.digest.divergence ? null : openSpike(before?.reader),
       plan: newPlanWatch(),
       restarted: false,
       passedOver: false,
       seqLength: null,
+      batch: null,
       seconds: [],
       timedFrom: null,
       savedStep: null,

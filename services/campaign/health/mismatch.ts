@@ -80,7 +80,7 @@ function checkStart(
 
   // A script may count from 0, and so print the loaded step again.
   // Its pattern may also match another counter later on, so only its first line is held to this.
-  const tooEarly = stage.training?.log.kind === 'megatron' ? step <= from : isFirst && step < from;
+  const tooEarly = stage.training?.log.kind === 'pattern' ? isFirst && step < from : step <= from;
   if (tooEarly) return wrong(step, `its log shows step ${step}`, [load?.line, evidence(line)]);
 
   if (isFirst) {

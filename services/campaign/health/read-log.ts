@@ -1,10 +1,9 @@
 // Turns a log's new bytes into metric points and an up-to-date digest.
-import type { LogFormat } from '../../trainers/formats.ts';
+import { CUES, readLines, readRest } from '../../trainers/logs/dialects.ts';
+import type { LogFormat } from '../../trainers/logs/format.ts';
 import { splitLines } from '../../trainers/logs/lines.ts';
-import { MEGATRON_CUE, readMegatron } from '../../trainers/logs/megatron.ts';
-import { readPatterns } from '../../trainers/logs/pattern.ts';
 import type { Reading } from '../../trainers/logs/reading.ts';
-import { SIGN_CUE, signOf } from '../../trainers/logs/signs.ts';
+import { signOf } from '../../trainers/logs/signs.ts';
 import { evidence } from '../../trainers/logs/text.ts';
 import type { MetricPoint } from '../digest.ts';
 import { atLogEnd, suspectSince } from './divergence.ts';
@@ -14,7 +13,6 @@ import { takeReading, type Pass } from './take-reading.ts';
 export { afterTruncation, newLog } from './log-state.ts';
 export type { LogState, ReadContext, ReaderState } from './log-state.ts';
 
-const ANY_CUE = new RegExp(`${MEGATRON_CUE.source}|${SIGN_CUE.source}`);
 /** Small strings are far cheaper to make and to collect than one of megabytes. */
 const BLOCK_BYTES = 64 * 1024;
 const LINE_END = Uint8Array.of(0x0a);
@@ -39,6 +37,7 @@ export function readLog(
   if (context.last) {
     pass.whole = false;
     takeBytes(pass, LINE_END);
+    for (const reading of readRest(reader.dialect)) takeReading(pass, reading, '');
     digest.divergence ??= atLogEnd(reader.loss);
   }
   // Nothing may stay suspect once no line, of this job or the next, can clear it.
@@ -50,10 +49,10 @@ export function readLog(
 
 function takeBytes(pass: Pass, bytes: Uint8Array): void {
   const format = pass.context.stage.training?.log;
-  const cue = format?.kind === 'pattern' ? null : ANY_CUE;
+  const cue = CUES[format?.kind ?? 'megatron'];
   const { lines, pending } = splitLines(pass.reader.pending, bytes, cue);
   pass.reader.pending = pending;
-  const readings = format ? readLines(pass, format, lines) : [];
+  const readings = format ? readSafely(pass, format, lines) : [];
   for (const [index, line] of lines.entries()) {
     const said = readings[index] ?? [];
     for (const reading of said) takeReading(pass, reading, line);
@@ -63,16 +62,14 @@ function takeBytes(pass: Pass, bytes: Uint8Array): void {
   }
 }
 
-function readLines({ digest }: Pass, format: LogFormat, lines: string[]): Reading[][] {
-  if (format.kind === 'megatron') {
-    return lines.map((line) => {
-      const reading = readMegatron(line);
-      return reading ? [reading] : [];
-    });
-  }
+function readSafely(
+  { digest, reader, context }: Pass,
+  format: LogFormat,
+  lines: string[],
+): Reading[][] {
   for (let tries = 1; digest.unreadable === null; tries++) {
     try {
-      return readPatterns(format, lines);
+      return readLines(format, reader.dialect, lines, context.fromStep);
     } catch (error) {
       if (error instanceof SyntaxError) {
         digest.unreadable = `A log pattern is not valid. ${evidence(error.message)}`;

@@ -30,21 +30,20 @@ export function takeReading(pass: Pass, reading: Reading, line: string): void {
   const { digest, reader, context } = pass;
   switch (reading.kind) {
     case 'progress':
-      return takeProgress(pass, reading, line);
+      return takeProgress(pass, reading, reading.line ?? line);
     case 'validation':
       return takeValidation(pass, reading);
     case 'tested':
     case 'busy':
       return noteActivity(pass);
     case 'saved':
-      if (reading.step !== reader.savedStep) digest.saves += 1;
-      reader.savedStep = reading.step;
-      return noteActivity(pass);
+      return takeSave(pass, reading.step);
     case 'loaded':
       reader.restarted = true;
       return noteLoad(reader.plan, reading.step, line, context);
-    case 'sequence_length':
-      reader.seqLength = reading.tokens;
+    case 'sizes':
+      reader.seqLength = reading.seqLength;
+      reader.batch = reading.batch;
       return;
     case 'passed_over':
       reader.passedOver = true;
@@ -71,6 +70,14 @@ function noteActivity({ digest, reader, context }: Pass): void {
     digest.longestPauseMs = Math.max(digest.longestPauseMs, context.now - digest.activeAt);
   }
   digest.activeAt = context.now;
+}
+
+function takeSave(pass: Pass, named: number | null): void {
+  const { digest, reader } = pass;
+  const step = named ?? digest.last?.step ?? null;
+  if (step !== reader.savedStep) digest.saves += 1;
+  reader.savedStep = step;
+  noteActivity(pass);
 }
 
 function takeValidation(pass: Pass, reading: Extract<Reading, { kind: 'validation' }>): void {
@@ -103,10 +110,12 @@ function takeProgress(pass: Pass, progress: Progress, line: string): void {
   const { step } = progress;
   const before = digest.last?.step ?? -1;
   const nan = progress.loss !== null && !Number.isFinite(progress.loss);
-  if (step === before && !addsToStep(pass, progress)) return;
+  const again = step === before && !reader.restarted;
+  if (again && !addsToStep(pass, progress)) return;
   if (step < before && !pass.whole) return;
 
   progress.seqLength ??= reader.seqLength;
+  progress.batch ??= reader.batch;
   // A router's loss can still be printed while the one that matters is NaN.
   if (progress.listsLosses && progress.loss === null && reader.loss.lossStep !== null)
     progress.lossOmitted = true;
@@ -118,17 +127,17 @@ function takeProgress(pass: Pass, progress: Progress, line: string): void {
 
   digest.last = { step, at: context.now };
   digest.first ??= digest.last;
-  digest.signs = {};
-  digest.loss = finite(progress.loss);
+  if (!again) digest.signs = {};
+  const point = keepPoint(pass, progress, again);
+  digest.loss = point.loss;
   const seconds = finite(progress.secondsPerStep);
   if (seconds !== null && seconds > 0) {
     slide(reader.seconds, seconds, STEP_TIMES);
     digest.secondsPerStep = median(reader.seconds);
   }
-  pass.points.push(pointOf(progress, context.stage));
   if (isRangeTest(context.stage)) return;
 
-  if (!digest.mismatch && pass.whole)
+  if (!digest.mismatch && pass.whole && !progress.stepGuessed)
     digest.mismatch = watchPlan(reader.plan, progress, line, context);
   if (nan || step > (reader.loss.step ?? -1)) judgeLoss(pass, progress, line);
   const end = context.stage.endStep ?? Infinity;
@@ -139,11 +148,41 @@ function takeProgress(pass: Pass, progress: Progress, line: string): void {
 }
 
 /** Whether a second line for a step is more than another rank's copy of the first. */
-function addsToStep({ digest, reader }: Pass, { step, loss, skipped }: Progress): boolean {
-  if (reader.restarted) return true;
-  if (loss === null) return false;
+function addsToStep({ digest, reader }: Pass, progress: Progress): boolean {
+  const { step, loss, skipped } = progress;
+  const { point, fromAnneal = false } = reader.latest ?? {};
+  if (progress.fromAnneal && !fromAnneal) return true;
+  if (fromAnneal && digest.loss !== null && loss !== null) return false;
+  const lacked = (['rate', 'gradNorm', 'tokensPerSecond'] as const).some(
+    (name) => point?.[name] === null && finite(progress[name]) !== null,
+  );
+  if (lacked || loss === null) return lacked;
   if (!Number.isFinite(loss)) return !digest.divergence && skipped === 0;
   return digest.loss === null && reader.loss.step !== step;
+}
+
+/** A later point replaces an earlier one of its step in the store, so it must hold both's figures. */
+function keepPoint(pass: Pass, progress: Progress, again: boolean): MetricPoint {
+  const { reader, context } = pass;
+  const earlier = again ? reader.latest : null;
+  let point = pointOf(progress, context.stage);
+  if (earlier) {
+    const wins = progress.fromAnneal === true || point.nonFinite;
+    const [first, second] = wins ? [point, earlier.point] : [earlier.point, point];
+    const nonFinite = first.nonFinite || (second.nonFinite && first.loss === null);
+    point = {
+      ...point,
+      tokens: progress.tokens === null ? earlier.point.tokens : point.tokens,
+      loss: nonFinite ? null : (first.loss ?? second.loss),
+      nonFinite,
+      rate: first.rate ?? second.rate,
+      gradNorm: first.gradNorm ?? second.gradNorm,
+      tokensPerSecond: first.tokensPerSecond ?? second.tokensPerSecond,
+    };
+  }
+  reader.latest = { point, fromAnneal: Boolean(progress.fromAnneal ?? earlier?.fromAnneal) };
+  pass.points.push(point);
+  return point;
 }
 
 /** A small step back with no word of a load is a slow rank's line, and is not judged twice. */
@@ -171,7 +210,7 @@ function forgetLosses({ digest, reader, context }: Pass, step: number): void {
 function judgeLoss({ digest, reader, context }: Pass, progress: Progress, line: string): void {
   const divergence = watchLoss(reader.loss, progress, line, context);
   digest.divergence ??= divergence;
-  if (digest.loss === null) return;
+  if (finite(progress.loss) === null) return;
 
   const { recent } = reader.loss;
   const smoothed = median(recent);

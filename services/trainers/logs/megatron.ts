@@ -36,7 +36,7 @@ export function readMegatron(line: string): Reading | null {
     return { kind: 'loaded', step: null };
 
   const tokens = parseNumber(SEQUENCE_LENGTH.exec(line)?.[1]);
-  if (tokens) return { kind: 'sequence_length', tokens };
+  if (tokens) return { kind: 'sizes', batch: null, seqLength: tokens };
   if (line.includes("in 'ranges_to_skip', skipping")) return { kind: 'passed_over' };
   if (FATAL_LOSS.test(line)) return { kind: 'fatal_loss' };
   return readRangeTest(line);

@@ -1,7 +1,7 @@
 // Lines read with the user's own regular expressions.
 import { createContext, Script } from 'node:vm';
-import type { LogFormat } from '../formats.ts';
-import { isStep, parseNumber, progressAt, type Progress, type Reading } from './reading.ts';
+import type { LogFormat } from './format.ts';
+import { isStep, progressAt, readFigure, type Progress, type Reading } from './reading.ts';
 
 type Patterns = Extract<LogFormat, { kind: 'pattern' }>;
 type Validation = Extract<Reading, { kind: 'validation' }>;
@@ -11,10 +11,8 @@ type Groups = Record<string, string | undefined> | undefined;
 const LIMIT_MS = 500;
 const LIMIT_MS_A_LINE = 0.02;
 
-const FIGURE = /^[+-]?(?:\d+\.?(\d*)|\.(\d+))(?:e([+-]?\d+))?$/i;
 const NOT_FINITE = /-?\b(?:nan|inf|infinity)\b/i;
 const STAND_IN = '9.080706050403';
-const SUFFIXES: Record<string, number> = { k: 1e3, K: 1e3, M: 1e6, B: 1e9, G: 1e9, T: 1e12 };
 
 /** Takes Python's spelling of a named group too. Throws a SyntaxError. */
 function compilePattern(source: string): RegExp {
@@ -84,16 +82,4 @@ function readValidation(groups: Groups): Validation | null {
   if (loss === null) return null;
   const step = readFigure(groups?.step).value;
   return { kind: 'validation', step: isStep(step) ? step : null, loss, set: '' };
-}
-
-/** Reads `1,024` and `1.5B` too. The slack is half a unit of the last digit. */
-function readFigure(printed = ''): { value: number | null; slack: number } {
-  const text = printed.trim().replace(/[,_](?=\d{3})|[,;]$/g, '');
-  const scale = SUFFIXES[text.slice(-1)] ?? 1;
-  const digits = scale === 1 ? text : text.slice(0, -1);
-  const value = parseNumber(digits);
-  const parts = FIGURE.exec(digits);
-  if (value === null || !parts) return { value, slack: 0 };
-  const decimals = (parts[1] ?? parts[2] ?? '').length;
-  return { value: value * scale, slack: 0.5 * scale * 10 ** (Number(parts[3] ?? 0) - decimals) };
 }

@@ -1,5 +1,5 @@
-import { MAX_STEP } from '../../campaign/quantities.ts';
 // What one line of a log says, whichever trainer wrote it.
+import { MAX_STEP } from '../../campaign/quantities.ts';
 
 export type Reading =
   | Progress
@@ -8,10 +8,12 @@ export type Reading =
   | { kind: 'tested' }
   /** An evaluation or a save is under way. */
   | { kind: 'busy' }
-  | { kind: 'saved'; step: number }
+  /** `step` is null when the line names none. */
+  | { kind: 'saved'; step: number | null }
   /** `step` is null when the trainer found no checkpoint and starts from random weights. */
   | { kind: 'loaded'; step: number | null }
-  | { kind: 'sequence_length'; tokens: number }
+  /** The global batch and sequence length, as the trainer states them before it begins. */
+  | { kind: 'sizes'; batch: number | null; seqLength: number | null }
   /** The user told the trainer to pass over the next step's data. */
   | { kind: 'passed_over' }
   /** The trainer stopped itself on a NaN or infinite loss. */
@@ -21,6 +23,12 @@ export type Reading =
 export interface Progress {
   kind: 'progress';
   step: number;
+  /** The log does not show the step, so it was counted or estimated. */
+  stepGuessed?: boolean;
+  /** Anneal's own Python printed it, so it wins over the trainer's line for the same step. */
+  fromAnneal?: boolean;
+  /** The text that gave the figures, if that is not the line just read. */
+  line?: string;
   loss: number | null;
   /** The line has no loss at all, though the trainer prints any that is a number. */
   lossOmitted: boolean;
@@ -60,6 +68,21 @@ export function parseNumber(text: string | undefined): number | null {
   if (!Number.isNaN(value)) return value;
   if (/^\s*[+-]?nan\s*$/i.test(text)) return NaN;
   return /^\s*[+-]?inf(?:inity)?\s*$/i.test(text) ? Infinity : null;
+}
+
+const FIGURE = /^[+-]?(?:\d+\.?(\d*)|\.(\d+))(?:e([+-]?\d+))?$/i;
+const SUFFIXES: Record<string, number> = { k: 1e3, K: 1e3, M: 1e6, B: 1e9, G: 1e9, T: 1e12 };
+
+/** Reads `1,024` and `1.5B` too. The slack is half a unit of the last digit. */
+export function readFigure(printed = ''): { value: number | null; slack: number } {
+  const text = printed.trim().replace(/[,_](?=\d{3})|[,;]$/g, '');
+  const scale = SUFFIXES[text.slice(-1)] ?? 1;
+  const digits = scale === 1 ? text : text.slice(0, -1);
+  const value = parseNumber(digits);
+  const parts = FIGURE.exec(digits);
+  if (value === null || !parts) return { value, slack: 0 };
+  const decimals = (parts[1] ?? parts[2] ?? '').length;
+  return { value: value * scale, slack: 0.5 * scale * 10 ** (Number(parts[3] ?? 0) - decimals) };
 }
 
 export function progressAt(step: number): Progress {

@@ -6,12 +6,12 @@ import { evidence } from './text.ts';
 
 /** Every line that `signOf` knows holds one of these. */
 export const SIGN_CUE =
-  /[Mm]emory|MEMORY|RESOURCES|oom[-_]|bad_alloc|_ALLOC_|exceeded|job killed|space left|ENOSPC|EDQUOT|DUE TO|ping |RPC|ECC|NVLink|off the bus|DEVICE_LOST|NET\/|ode fail|lost commu|xiting program/;
+  /[Mm]emory|MEMORY|RESOURCES|oom[-_]|bad_alloc|_ALLOC_|exceeded|job killed|space left|ENOSPC|EDQUOT|DUE TO|ping |RPC|ECC|NVLink|off the bus|DEVICE_LOST|NET\/|ode fail|lost commu|xiting (?:program|step)/;
 
 const MESSAGES: [Sign, RegExp][] = [
   ['walltime', /PBS: job killed: walltime|CANCELLED AT \S+ DUE TO TIME LIMIT/],
   ['preempted', /CANCELLED AT \S+ DUE TO PREEMPTION/],
-  ['timed_exit', /[Ee]xiting program after [\d.e+-]+ minutes/],
+  ['timed_exit', /[Ee]xiting program after [\d.e+-]+ minutes|anneal: exiting step=\d/],
 
   [
     'out_of_memory',

@@ -1,0 +1,142 @@
+// The lines of Hugging Face's Trainer. It prints its figures as a dictionary with no step in it:
+// `{'loss': 2.3, 'grad_norm': 1.2, ...}` in transformers 4, and with quoted values in 5. The step
+// is on the progress bar, if there is one.
+import { evidence } from './text.ts';
+import { isStep, progressAt, readFigure, type Progress, type Reading } from './reading.ts';
+
+/** Every line that `readHuggingFace` knows holds one of these. */
+export const HUGGINGFACE_CUE = /loss|%\||^ +$|global step|batch size|checkpoint|Running Eval/;
+
+const BAR = /\d%\|[^|]*\| *(\d+)\/\d+ \[[^\]]*(?:it\/s|s\/it)/;
+const DICTIONARY = /\{['"].*\}/;
+const ENTRY = /['"]([\w/.-]+)['"]: ['"]?(?:tensor\()?([\w.+-]+)/g;
+const RESUMED = /Continuing training from global step (\d+)/;
+const BATCH = /Total train batch size \(.{0,60}\) = ([\d,]+)/;
+const SAVING = /Saving model checkpoint to /;
+/** More dictionaries than Python's output buffer holds. */
+const MAX_HELD = 128;
+
+export interface HuggingFaceMemory {
+  /** The step of the latest dictionary or load, and that dictionary. */
+  step: number | null;
+  dictionary: string;
+  /** The count on the latest progress bar, and whether the bar has been wiped since. */
+  bar: number | null;
+  wiped: boolean;
+  /** Dictionaries that wait for the bar to be drawn again. */
+  held: string[];
+  /** What Anneal's own Python has printed so far. */
+  anneal: 'nothing' | 'something' | 'progress';
+}
+
+export function newHuggingFaceMemory(): HuggingFaceMemory {
+  return { step: null, dictionary: '', bar: null, wiped: false, held: [], anneal: 'nothing' };
+}
+
+/** `fromStep` is where steps are counted from, in a log that shows none. */
+export function readHuggingFace(
+  memory: HuggingFaceMemory,
+  line: string,
+  fromStep: number | null,
+): Reading[] {
+  memory.step ??= fromStep ?? 0;
+  if (line.trim() === '') {
+    memory.wiped = memory.bar !== null;
+    return [];
+  }
+  const bar = Number(BAR.exec(line)?.[1]);
+  const readings = isStep(bar) ? readBar(memory, bar) : [];
+  const dictionary = DICTIONARY.exec(line)?.[0];
+  return [
+    ...readings,
+    ...(dictionary ? readDictionary(memory, dictionary) : readInfo(memory, line)),
+  ];
+}
+
+function readBar(memory: HuggingFaceMemory, count: number): Reading[] {
+  const moved = count !== memory.bar && count > 0;
+  memory.bar = count;
+  memory.wiped = false;
+  return [...releaseHeld(memory), ...(moved ? [{ kind: 'busy' } as const] : [])];
+}
+
+/** Gives their steps to the dictionaries that wait, from the bar as it now stands. */
+export function releaseHeld(memory: HuggingFaceMemory): Reading[] {
+  const held = memory.held.splice(0);
+  const [from, bar] = [memory.step ?? 0, memory.bar ?? 0];
+  if (held.length === 1 && bar !== from) return held.map((one) => progress(memory, one, bar, true));
+  // Buffered output brings many at once, whose steps lie somewhere up to the bar's.
+  const stride = Math.max(1, Math.floor((bar - from) / held.length));
+  return held.map((one, index) => progress(memory, one, from + stride * (index + 1), false));
+}
+
+function readDictionary(memory: HuggingFaceMemory, dictionary: string): Reading[] {
+  const entries = entriesOf(dictionary);
+  const named = readFigure(entries.get('step') ?? entries.get('global_step')).value;
+  const step = isStep(named) ? named : null;
+  const evaluated = [...entries.keys()].find((name) => /^eval_(?:.+_)?loss$/.test(name));
+  // Anneal's lines say the same, with a step that is sure.
+  if (memory.anneal === 'progress') return evaluated ? [{ kind: 'tested' }] : [];
+  if (evaluated) {
+    const loss = readFigure(entries.get(evaluated)).value;
+    if (loss === null) return [];
+    const set = evaluated.slice('eval_'.length, -'_loss'.length);
+    return [{ kind: 'validation', step, loss, set }];
+  }
+  if (readFigure(entries.get('loss')).value === null) return [];
+  if (step !== null) return [progress(memory, dictionary, step, true)];
+  if (memory.anneal === 'something') return [];
+
+  // tqdm wipes its bar to print, then draws it again with the true count. The bar before may be old.
+  if (memory.wiped) {
+    memory.held.push(dictionary);
+    return memory.held.length < MAX_HELD ? [] : releaseHeld(memory);
+  }
+  const [before, { bar }] = [memory.step ?? 0, memory];
+  memory.bar = null;
+  if (bar !== null && bar > 0 && bar !== before) return [progress(memory, dictionary, bar, true)];
+  // The first rank of each node prints the same dictionary.
+  return [progress(memory, dictionary, before + Number(isNew(memory, dictionary)), false)];
+}
+
+function isNew(memory: HuggingFaceMemory, dictionary: string): boolean {
+  return evidence(dictionary) !== memory.dictionary;
+}
+
+function entriesOf(dictionary: string): Map<string, string> {
+  return new Map([...dictionary.matchAll(ENTRY)].map(([, name = '', text = '']) => [name, text]));
+}
+
+function progress(
+  memory: HuggingFaceMemory,
+  dictionary: string,
+  step: number,
+  sure: boolean,
+): Progress {
+  memory.step = step;
+  memory.dictionary = evidence(dictionary);
+  const entries = entriesOf(dictionary);
+  return {
+    ...progressAt(step),
+    line: dictionary,
+    stepGuessed: !sure,
+    loss: readFigure(entries.get('loss')).value,
+    // It has four digits or more, which is finer than the plan is checked to.
+    rate: readFigure(entries.get('learning_rate')).value,
+    gradNorm: readFigure(entries.get('grad_norm')).value,
+    tokens: readFigure(entries.get('num_input_tokens_seen')).value,
+    tokensPerSecond: readFigure(entries.get('train_tokens_per_second')).value,
+  };
+}
+
+/** The lines that appear with `log_level="info"`. */
+function readInfo(memory: HuggingFaceMemory, line: string): Reading[] {
+  const resumed = Number(RESUMED.exec(line)?.[1]);
+  if (isStep(resumed)) {
+    memory.step = resumed;
+    return memory.anneal === 'nothing' ? [{ kind: 'loaded', step: resumed }] : [];
+  }
+  const batch = readFigure(BATCH.exec(line)?.[1]).value;
+  if (batch) return [{ kind: 'sizes', batch, seqLength: null }];
+  return SAVING.test(line) || line.includes('Running Evaluation') ? [{ kind: 'busy' }] : [];
+}
