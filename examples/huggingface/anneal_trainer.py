@@ -1,5 +1,7 @@
 """Makes a Hugging Face Trainer follow Anneal's plan.
 
+Use it so:
+
     args = TrainingArguments(**planned_arguments(), bf16=True)
     train(Trainer(model=model, args=args, train_dataset=dataset))
 """
