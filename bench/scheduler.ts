@@ -143,7 +143,8 @@ async function cooldownDelay(rig) {
   for (const step of steps) {
     await sleep(500 + 100 * random());
     const saved =
-      await sh(`mkdir -p run/global_step${step}; cd run; touch global_step${step}/rank{1..100}
+      await sh(`mkdir -p run/global_step${step}; cd run; touch global_step${step}/rank{2..100}
+      echo weights >global_step${step}/mp_rank_00_model_states.pt
       printf global_step${step} >latest; printf ${step} >latest_checkpointed_iteration.txt; stat -c %.3Y latest_checkpointed_iteration.txt`);
     delays.push([step, Number(saved) * 1000]);
   }

@@ -1,4 +1,5 @@
 // What a revision may not touch: the part of each stage that has already run.
+import { withoutContents } from '../trainers/formats.ts';
 import { batchAt, tokensAt } from './batch.ts';
 import type { StageSnapshot } from './decide/snapshot.ts';
 import { rateAt } from './rate.ts';
@@ -61,7 +62,7 @@ function changesToThePast(stage: StageSnapshot, next: PlannedStage): Fault[] {
   ]);
   keep('trainer', 'its trainer', ({ training, checkpoints }) => [
     training?.trainer,
-    checkpoints?.layout,
+    checkpoints && withoutContents(checkpoints.layout),
   ]);
   keep('checkpointDir', 'its checkpoint folder', ({ checkpoints }) => checkpoints?.dir);
   if (faults.length > 0 || !spec.launch) return faults;

@@ -11,9 +11,19 @@ export interface CheckpointLayout {
   marker: string | null;
   /** Trackers that are a copy of a file in the step folder, as `latest_train_state.pt` is. */
   copies: { from: string; to: string }[];
+  /**
+   * Globs, each of which matches a file with something in it in every step folder. Alternatives are
+   * joined by `|`, a plain name first, since listing a folder of thousands of files is slow.
+   */
+  contents?: string[];
 }
 
 export type { LogFormat } from './logs/format.ts';
+
+/** Where checkpoints are, without what is known of their files, which a later version may add to. */
+export function withoutContents({ contents, ...layout }: CheckpointLayout): CheckpointLayout {
+  return layout;
+}
 
 export function stepFolder(layout: CheckpointLayout, step: number): string {
   return `${layout.prefix}${String(step).padStart(layout.digits, '0')}${layout.suffix}`;

@@ -123,6 +123,10 @@ export const megatronDeepSpeed: Trainer = {
     trackers: [{ file: 'latest', holds: 'folder' }, TRACKER],
     marker: null,
     copies: [],
+    // ZeRO 3 and pipelines put the rank or the layer before that name.
+    contents: [
+      'mp_rank_00_model_states.pt|zero_pp_rank_0_mp_rank_00_model_states.pt|*model_states.pt',
+    ],
   }),
   log: () => ({ kind: 'megatron' }),
   listColumns: 3,

@@ -14,6 +14,8 @@ export const ITER_LAYOUT: CheckpointLayout = {
   trackers: [TRACKER],
   marker: null,
   copies: [],
+  // A distributed checkpoint has either kind of metadata, and an older one a folder for each rank.
+  contents: ['.metadata|metadata.json|mp_rank_00/model_optim_rng.pt|mp_rank_*/*.pt'],
 };
 
 /** Flags as argparse reads them. */

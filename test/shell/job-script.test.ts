@@ -9,10 +9,13 @@ import { bash } from '../support/practice.ts';
 import { planOf } from '../support/simulation/anneal.ts';
 
 const TXT = 'latest_checkpointed_iteration.txt';
+const WEIGHTS = 'mp_rank_00_model_states.pt';
 const REPORT = 'echo "$LOAD $ANNEAL_RESUME_STEP $LR ${TRAIN_TOKENS-unset}" >>ran; true';
 
 const saved = (folder, steps, latest = `global_step${steps.at(-1)}`, txt = `${steps.at(-1)}`) => ({
-  ...Object.fromEntries(steps.map((step) => [`${folder}/global_step${step}/weights`, `${step}`])),
+  ...Object.fromEntries(
+    steps.map((step) => [`${folder}/global_step${step}/${WEIGHTS}`, `${step}`]),
+  ),
   [`${folder}/latest`]: latest,
   ...(txt !== null && { [`${folder}/${TXT}`]: txt }),
 });
@@ -81,6 +84,11 @@ describe('what a job loads', () => {
       'checkpoints 110',
     ],
     [
+      'the step before, when the trackers name a folder whose weights are empty',
+      { ...saved('checkpoints', [110, 120, 130]), [`checkpoints/global_step130/${WEIGHTS}`]: '' },
+      'checkpoints 120',
+    ],
+    [
       'its source, when its first save was cut short',
       saved('checkpoints', [110], 'global_step110', null),
       'source 100',
@@ -100,7 +108,7 @@ describe('what a job loads', () => {
         readText(stage.dir, 'checkpoints', TXT),
       ]).toEqual([`global_step${step}`, `${step}`]);
     else expect(own).toEqual([]);
-    const weights = (names) => names.filter((name) => name.endsWith('weights')).length;
+    const weights = (names) => names.filter((name) => name.endsWith(WEIGHTS)).length;
     expect(weights(readdirSync(stage.dir, { recursive: true }))).toBe(
       weights(Object.keys({ ...source, ...files })),
     );
@@ -108,6 +116,11 @@ describe('what a job loads', () => {
 
   test.for([
     ['it has no source', {}, /^1 refused .*does not hold step 100/],
+    [
+      'its source holds no weights',
+      { ...source, [`source/global_step100/${WEIGHTS}`]: '' },
+      /^1 refused .*does not hold step 100/,
+    ],
     ['its source is another step', saved('source', [90]), /^1 refused .*does not hold step 100/],
     [
       'a checkpoint that Anneal saw is gone',

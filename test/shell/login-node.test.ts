@@ -1,11 +1,13 @@
 // The scripts that run on a login node, through a real local connection.
-import { existsSync, readdirSync, rmSync, statSync } from 'node:fs';
+import { existsSync, mkdirSync, readdirSync, rmSync, statSync } from 'node:fs';
 import { join } from 'node:path';
 import fc from 'fast-check';
 import { afterAll, beforeAll, describe, expect, test } from 'vitest';
 import { clusterSchema } from '../../services/campaign/cluster.ts';
 import { layoutShell } from '../../services/campaign/job/layout.ts';
 import { connect } from '../../services/remote/connect.ts';
+import { stepFolder } from '../../services/trainers/formats.ts';
+import { trainers } from '../../services/trainers/index.ts';
 import { doChore } from '../../workers/cluster/chore.ts';
 import { readClaim, readExit, readStarted } from '../../workers/cluster/markers.ts';
 import { call, runScript } from '../../workers/cluster/records.ts';
@@ -13,6 +15,7 @@ import { testFolder, testLog } from '../support/database.ts';
 import { fingerprint, readText, writeFiles } from '../support/folders.ts';
 import { planOf } from '../support/simulation/anneal.ts';
 
+const WEIGHTS = 'mp_rank_00_model_states.pt';
 const TXT = 'latest_checkpointed_iteration.txt';
 let connection;
 beforeAll(async () => {
@@ -40,7 +43,7 @@ function campaignWith(steps: number[]) {
   }).stages;
   const { dir } = main.checkpoints;
   for (const step of steps)
-    writeFiles(join(dir, `global_step${step}`), { model: `${step}`, 'rank/optim': `${step}` });
+    writeFiles(join(dir, `global_step${step}`), { [WEIGHTS]: `${step}`, 'rank/optim': `${step}` });
   writeFiles(dir, { latest: `global_step${steps.at(-1)}`, [TXT]: `${steps.at(-1)}` });
   /** With `prelude`, shell functions can stand in for commands, to make them fail. */
   const chore = (spec, work, prelude = '') => {
@@ -104,6 +107,15 @@ describe('a pin', () => {
     expect(await pin({ force: true })).toMatchObject({ kind: 'prepared' });
   });
 
+  test('is refused for a folder that holds no weights', async () => {
+    const { pin, dir } = campaignWith([10, 20, 30]);
+    rmSync(join(dir, 'global_step20', WEIGHTS));
+    expect(await pin({ force: true })).toMatchObject({
+      kind: 'failed',
+      message: expect.stringMatching(/global_step20 .*lacks the files of a checkpoint/),
+    });
+  });
+
   test('from a worker that slept does not replace a later one', async () => {
     const { pin, cool } = campaignWith([10, 20, 30]);
     await pin({ serial: 9, pin: 'main 20 1' });
@@ -126,15 +138,15 @@ describe('a rollback', () => {
     ]);
     expect([readText(dir, 'latest'), readText(dir, TXT)]).toEqual(['global_step20', '20']);
     expect(
-      readText(main.dir, 'abandoned/5/global_step30/model') +
-        readText(main.dir, 'abandoned/5/global_step40/model'),
+      readText(main.dir, 'abandoned/5/global_step30', WEIGHTS) +
+        readText(main.dir, 'abandoned/5/global_step40', WEIGHTS),
     ).toBe('3040');
   });
 
   test('that is repeated late leaves the new checkpoints alone', async () => {
     const { rollBack, dir } = campaignWith([10, 20, 30]);
     await rollBack(20);
-    writeFiles(dir, { 'global_step30/model': 'new', latest: 'global_step30', [TXT]: '30' });
+    writeFiles(dir, { [`global_step30/${WEIGHTS}`]: 'new', latest: 'global_step30', [TXT]: '30' });
     const before = fingerprint(dir);
     await rollBack(20);
     expect(fingerprint(dir)).toEqual(before);
@@ -150,6 +162,35 @@ describe('a rollback', () => {
     expect(await rollBack(0, { orStart: true })).toMatchObject({ step: null });
     expect(readdirSync(dir)).toEqual([]);
   });
+});
+
+test.for([
+  ['megatron-deepspeed', {}, false],
+  ['megatron-deepspeed', { '.nfs0001': 'x', 'zero_to_fp32.py': 'x' }, false],
+  ['megatron-deepspeed', { 'bf16_zero_pp_rank_0_mp_rank_00_optim_states.pt': 'x' }, false],
+  ['megatron-deepspeed', { [WEIGHTS]: '' }, false],
+  ['megatron-deepspeed', { [WEIGHTS]: 'x' }, true],
+  ['megatron-deepspeed', { 'zero_pp_rank_0_mp_rank_00_model_states.pt': 'x' }, true],
+  ['megatron-deepspeed', { 'layer_01-model_00-model_states.pt': 'x' }, true],
+  ['megatron-lm', { 'mp_rank_00/notes.txt': 'x' }, false],
+  ['megatron-lm', { '__0_0.distcp': 'x' }, false],
+  ['megatron-lm', { '__0_0.distcp': 'x', '.metadata': 'x' }, true],
+  ['megatron-lm', { 'mp_rank_00_000/model_optim_rng.pt': 'x' }, true],
+  ['megatron-bridge', { 'train_state.pt': 'x' }, false],
+  ['script', {}, false],
+  ['script', { weights: '' }, false],
+  ['script', { '.weights': 'x' }, true],
+])('the tracker of %s names a folder with %j: saved is %s', async ([trainer, files, isSaved]) => {
+  const dir = join(testFolder(), 'a [*] b');
+  const layout = trainers[trainer].layout({});
+  const folder = stepFolder(layout, 10);
+  mkdirSync(join(dir, folder), { recursive: true });
+  writeFiles(join(dir, folder), files);
+  for (const { file, holds } of layout.trackers)
+    writeFiles(dir, { [file]: holds === 'step' ? '10' : folder });
+  const lines = [layoutShell(layout), call('watch_checkpoints', 1, dir, -1), 'emit end'];
+  const { records } = await runScript(connection, 'watch', lines, { timeoutMs: 60_000 });
+  expect(records.map(({ kind }) => kind)).toEqual(isSaved ? ['saved', 'end'] : ['end']);
 });
 
 test('trackers of any bytes name a step only if both name its folder', async () => {

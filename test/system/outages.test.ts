@@ -125,12 +125,15 @@ test('a folder that the account may not read blocks its stage, until it may', as
   writeFiles(run, {
     latest: 'global_step10',
     'latest_checkpointed_iteration.txt': '10',
-    'global_step10/weights': '',
+    'global_step10/mp_rank_00_model_states.pt': 'weights',
   });
   chmodSync(run, 0o700);
   const campaign = await world.launch('denied', [
     { name: 'run', kind: 'external', checkpointDir: run },
-    task('eval', 'test -e "$ANNEAL_CHECKPOINT/weights"', { from: 'run', at: 10 }),
+    task('eval', 'test -e "$ANNEAL_CHECKPOINT/mp_rank_00_model_states.pt"', {
+      from: 'run',
+      at: 10,
+    }),
   ]);
   await campaign.reaches('run', 'blocked', /theirs\/? cannot be read/);
   expect(await campaign.jobs()).toEqual([]);

@@ -1,7 +1,7 @@
 # shellcheck shell=bash
 # Reads and points a folder of checkpoints. Functions answer in REPLY, so that a look starts no process.
-# The layout is in anneal_prefix, anneal_digits, anneal_suffix, anneal_marker, anneal_trackers
-# (each "step:FILE" or "folder:FILE", in the order written) and anneal_copies (pairs of from, to).
+# The layout is in anneal_prefix, anneal_digits, anneal_suffix, anneal_marker, anneal_contents,
+# anneal_trackers (each "step:FILE" or "folder:FILE", in the order written) and anneal_copies (pairs of from, to).
 # shellcheck disable=SC2154
 
 anneal_folder_of() {
@@ -27,9 +27,25 @@ anneal_list_steps() {
   done
 }
 
-anneal_has_step() {
+# Whether one of the globs in $2, joined by "|", matches something in $1 that is not empty.
+anneal_holds() {
+  local globs=$2\| path
+  while [[ -n $globs ]]; do
+    for path in "$1"/${globs%%|*}; do [[ ! -s $path ]] || return 0; done
+    globs=${globs#*|}
+  done
+  return 1
+}
+
+anneal_has_folder() {
   anneal_folder_of "$2"
   [[ -d $1/$REPLY && (-z $anneal_marker || -e $1/$REPLY/$anneal_marker) ]]
+}
+
+anneal_has_step() {
+  local globs
+  anneal_has_folder "$1" "$2" || return
+  for globs in "${anneal_contents[@]}"; do anneal_holds "$1/$REPLY" "$globs" || return; done
 }
 
 # The newest step in $1, up to $2, that is not known to be unfinished.
@@ -43,19 +59,24 @@ anneal_newest_step() {
   ((newest >= 0))
 }
 
-# Trackers are rewritten in place, so one counts only if it names a folder that is there.
-anneal_read_tracker() {
-  local text='' step
+# The step that tracker $2 in $1 names.
+anneal_tracked_step() {
+  local text=''
   [[ -e $1/${2#*:} ]] || return 1
   { read -r -n 256 text <"$1/${2#*:}"; } 2>/dev/null
   text=${text%$'\r'}
   if [[ $2 == folder:* ]]; then
-    anneal_step_of "$text" || return 1
-    step=$REPLY
+    anneal_step_of "$text"
   else
-    [[ $text =~ ^[0-9]{1,10}$ ]] || return 1
-    step=$((10#$text))
+    [[ $text =~ ^[0-9]{1,10}$ ]] && REPLY=$((10#$text))
   fi
+}
+
+# Trackers are rewritten in place, so one counts only if it names a checkpoint that is there.
+anneal_read_tracker() {
+  local step
+  anneal_tracked_step "$1" "$2" || return 1
+  step=$REPLY
   anneal_has_step "$1" "$step" && REPLY=$step
 }
 

@@ -46,7 +46,9 @@ anneal_find_own_step() {
   anneal_own_step=-1
   if ((count == 0)); then
     anneal_complete_step "$dir" || return 0
-  elif ! anneal_read_tracker "$dir" "${anneal_trackers[count - 1]}"; then
+  elif anneal_tracked_step "$dir" "${anneal_trackers[count - 1]}"; then
+    anneal_newest_step "$dir" "$REPLY" || return 0
+  else
     [[ -e $dir/${anneal_trackers[count - 1]#*:} ]] || return 0
     # With one tracker, the newest folder could be an asynchronous save that had only begun.
     anneal_read_tracker "$dir" "${anneal_trackers[0]}" ||

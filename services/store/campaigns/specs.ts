@@ -2,6 +2,7 @@
 import { createHash } from 'node:crypto';
 import { mixOf } from '../../campaign/shares.ts';
 import type { PlannedStage } from '../../campaign/stage.ts';
+import { withoutContents } from '../../trainers/formats.ts';
 import type { Tx } from '../db.ts';
 import { fromJson } from '../rows.ts';
 
@@ -16,7 +17,8 @@ export function hashOf(value: unknown): string {
 
 /** Changes with anything that a job of the stage would see. */
 export function launchHashOf({ launch, source, data, checkpoints }: PlannedStage): string {
-  return hashOf([launch, source?.stage, source?.step, mixOf(data), checkpoints]);
+  const saves = checkpoints && { ...checkpoints, layout: withoutContents(checkpoints.layout) };
+  return hashOf([launch, source?.stage, source?.step, mixOf(data), saves]);
 }
 
 /** Tells one stage's weights from those that another definition left in the same folder. */

@@ -67,10 +67,10 @@ pin() {
   ((tracked >= $2)) || fail "The tracker in $1 has gone back to step $tracked; retry the stage once it has passed $2."
   anneal_folder_of "$2"
   folder=$REPLY from=$1/$REPLY
-  anneal_has_step "$1" "$2" || fail "$from is gone or was never saved, although the run is past it."
+  [[ -d $from ]] || fail "$from is gone or was never saved, although the run is past it."
+  anneal_has_step "$1" "$2" || fail "$from cannot be read, or lacks the files of a checkpoint."
   count_files "$from"
   count=$REPLY
-  ((count > 0)) || fail "$from is empty or cannot be read."
   if (($4 == 0)) && looks_incomplete "$1" "$2" "$count" "$tracked"; then
     emit doubtful "$from has fewer files than the checkpoints beside it, as if its save was cut short."
     return

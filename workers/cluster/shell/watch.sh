@@ -25,10 +25,17 @@ watch_checkpoints() {
   done
   anneal_complete_step "$2" && ((REPLY > $3)) || return 0
   step=$REPLY
-  local each complete=()
+  local each complete=() opened=0
   anneal_list_steps "$2"
   for each in "${anneal_steps[@]}"; do
-    ((each <= step)) && anneal_has_step "$2" "$each" && complete+=("$each")
+    ((each <= step)) || continue
+    # Looking into thousands of folders would outlast the look. A pin checks the one that it takes.
+    if ((each > $3 && ++opened <= 50)); then
+      anneal_has_step "$2" "$each" || continue
+    else
+      anneal_has_folder "$2" "$each" || continue
+    fi
+    complete+=("$each")
   done
   emit saved "$1" "$step" "${complete[*]}"
 }
