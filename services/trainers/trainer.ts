@@ -54,6 +54,13 @@ export interface Run {
   exitAfterSeconds: number | null;
   /** The stage that wrote the source checkpoint, if its optimizer is loaded. */
   source: { resources: Resources | null; rate: RateSchedule | null } | null;
+  /** The source checkpoint's step and what wrote it, even if only its weights are loaded. */
+  origin?: {
+    step: number;
+    own: Pick<Own, 'command' | 'args'>;
+    external: boolean;
+    hasData: boolean;
+  };
 }
 
 /** A value of `true` is a bare switch. */

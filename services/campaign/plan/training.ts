@@ -1,5 +1,6 @@
 // Stages of kind train and cooldown.
 import type { Resources } from '../../schedulers/scheduler.ts';
+import type { Run } from '../../trainers/trainer.ts';
 import { stepAtSamples, tokensAt } from '../batch.ts';
 import type { Variant } from '../definition/schema.ts';
 import { extend } from '../extend.ts';
@@ -60,6 +61,16 @@ function extentOf(scope: Scope, { origin, length, variant }: Draft): Extent {
   return { startStep, endStep, weightsOnly, resources, batching };
 }
 
+function describeOrigin({ writer: { stage, layer }, source }: Origin): Run['origin'] {
+  const { command = '', args = [] } = layer.settings;
+  return {
+    step: source.step,
+    own: { command, args },
+    external: !stage.launch,
+    hasData: !!stage.data,
+  };
+}
+
 function buildStage(scope: Scope, part: Part): PlannedStage {
   const { startStep, endStep, origin, planned, batching, resources } = part;
   const { name: trainerName, trainer } = trainerOf(scope);
@@ -112,6 +123,7 @@ function buildStage(scope: Scope, part: Part): PlannedStage {
     reversedFraction: lr?.fraction === 'S/T-fork',
     exitAfterSeconds: rangeTest || exitsItself ? null : exitAfterSeconds(scope, resources),
     source: loaded ? { resources: loaded.resources, rate: loaded.stage.training.rate } : null,
+    origin: origin ? describeOrigin(origin) : undefined,
   };
 
   return extend(place, {
