@@ -2,24 +2,18 @@
 import { mixOf } from '../shares.ts';
 import type { Source } from '../stage.ts';
 import { ENDED_STAGE, FRUITLESS_STAGE, type StageState } from '../states.ts';
-import { type Draft, hold, liveJobs, setChore, setOutcome, stageNamed } from './draft.ts';
+import { chooseBest } from './best.ts';
+import { type Draft, hold, liveJobs, setChore, stageNamed } from './draft.ts';
 import { onTrial } from './recovery.ts';
 import { flagAbandoned, isGoingBack, pinName } from './rollback.ts';
 import type { StageSnapshot } from './snapshot.ts';
-import type { Verdict, Verdicts } from './verdict.ts';
+import { stateOf, type Verdict, type Verdicts, waiting } from './verdicts.ts';
 
 const PAST_TENSE: Partial<Record<StageState, string>> = {
   failed: 'failed',
   cancelled: 'was cancelled',
   skipped: 'cannot run',
 };
-
-const waiting = (reason: string): Verdict => ({ state: 'waiting', reason });
-
-function stateOf(verdicts: Verdicts, name: string): StageState {
-  const verdict = verdicts.get(name);
-  return verdict === undefined || verdict === 'go' ? 'running' : verdict.state;
-}
 
 /** Null when the stage has all that it needs. */
 export function awaitInputs(
@@ -135,30 +129,4 @@ function prepare(draft: Draft, stage: StageSnapshot, pin: string): Verdict | nul
   return waiting(
     source ? `Pinning step ${source.step} of ${source.stage}.` : 'Writing its data list.',
   );
-}
-
-function chooseBest(
-  draft: Draft,
-  stage: StageSnapshot,
-  names: string[],
-  verdicts: Verdicts,
-): Verdict {
-  const states = names.map((name) => stateOf(verdicts, name));
-  const open = states.filter((state) => state !== 'succeeded' && !FRUITLESS_STAGE.includes(state));
-  if (open.length > 0) {
-    return waiting(`Waiting for ${open.length} of its ${names.length} candidates to finish.`);
-  }
-  const finished = names.filter((_, index) => states[index] === 'succeeded');
-  if (finished.length === 0)
-    return { state: 'skipped', reason: 'None of its candidates succeeded.' };
-
-  const lossOf = (name: string): number =>
-    stageNamed(draft, name).status.validationLoss ?? Infinity;
-  const best = finished.reduce((leader, name) => (lossOf(name) < lossOf(leader) ? name : leader));
-  if (lossOf(best) === Infinity && finished.length > 1) {
-    const reason = 'No candidate logged a validation loss; revise `from` to name one.';
-    return { state: 'blocked', reason };
-  }
-  setOutcome(draft, stage, { best });
-  return stage.status.memory.hold ?? waiting(`Going on from ${best}, the best of its candidates.`);
 }

@@ -3,7 +3,7 @@ import { committedNodeHours, jobCeiling } from './budget.ts';
 import { type Draft, dropUntriedJobs, liveJobs, stopJob, wakeAt } from './draft.ts';
 import { hasClaimed } from './jobs.ts';
 import { type JobSnapshot, newJobStatus, type StageSnapshot } from './snapshot.ts';
-import type { Verdicts } from './verdict.ts';
+import type { Verdicts } from './verdicts.ts';
 
 export function launchJobs(draft: Draft, verdicts: Verdicts): void {
   const wanting: StageSnapshot[] = [];

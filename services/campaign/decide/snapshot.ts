@@ -40,6 +40,8 @@ export interface StageSnapshot {
   spentNodeHours: number;
   /** The parent's loss at the source step, for a stage that must recover relative to it. */
   sourceLoss: number | null;
+  /** Its validation loss at its last step, while a stage is yet to choose among it and others. */
+  finalValidation: number | null;
   watchError: string | null;
   /** An external run's log. */
   log: LogSight | null;

@@ -9,7 +9,7 @@ import {
 } from '../states.ts';
 import { type Draft, emit, liveJobs } from './draft.ts';
 import type { JobSnapshot, StageSnapshot } from './snapshot.ts';
-import type { Verdicts } from './verdict.ts';
+import type { Verdicts } from './verdicts.ts';
 
 interface Status<State> {
   state: State;

@@ -1,12 +1,9 @@
 // Says of each stage whether it has ended, must wait, or may run.
-import { ENDED_STAGE, type StageState } from '../states.ts';
+import { ENDED_STAGE } from '../states.ts';
 import { branchesOf, type Draft, liveJobs, setChore, watchedPast } from './draft.ts';
 import { awaitInputs } from './inputs.ts';
 import type { StageSnapshot } from './snapshot.ts';
-
-/** `go` means that nothing keeps the stage from having jobs. */
-export type Verdict = { state: StageState; reason: string } | 'go';
-export type Verdicts = Map<string, Verdict>;
+import type { Verdict, Verdicts } from './verdicts.ts';
 
 export function hasEnded(verdict: Verdict | undefined): boolean {
   return verdict !== undefined && verdict !== 'go' && ENDED_STAGE.includes(verdict.state);

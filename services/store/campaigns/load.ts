@@ -63,6 +63,7 @@ export async function loadCampaign(tx: Tx, id: number): Promise<Loaded> {
     _max: { number: true },
   });
   const externalLogs = await loadExternalLogs(tx, stages);
+  const finalValidations = await loadFinalValidations(tx, stages);
 
   const stageIds = new Map(stages.map((stage) => [stage.name, stage.id]));
   const spent = new Map(totals.map((total) => [total.stageId, total._sum.nodeHours ?? 0]));
@@ -74,6 +75,7 @@ export async function loadCampaign(tx: Tx, id: number): Promise<Loaded> {
       launchHash: stage.launchHash,
       spentNodeHours: spent.get(stage.id) ?? 0,
       sourceLoss: await sourceLoss(tx, stage.spec, status, stageIds),
+      finalValidation: finalValidations.get(stage.id) ?? null,
       watchError: stage.watchError,
       log: externalLogs.get(stage.id) ?? null,
       status,
@@ -128,6 +130,22 @@ async function loadExternalLogs(
     select: LOG_COLUMNS,
   });
   return new Map(logs.map((log) => [log.stageId, logSight(log)]));
+}
+
+/** From the metrics, which hold each validation with its step in whichever order logs were read. */
+async function loadFinalValidations(
+  tx: Tx,
+  stages: { id: number; spec: PlannedStage }[],
+): Promise<Map<number, number | null>> {
+  const candidates = new Set(stages.flatMap(({ spec }) => spec.bestOf ?? []));
+  const ids = stages.filter(({ spec }) => candidates.has(spec.name)).map((stage) => stage.id);
+  if (ids.length === 0) return new Map();
+  const rows = await tx.$queryRaw<{ id: number; loss: number | null }[]>`
+    SELECT stage.id, metric."validationLoss" AS loss
+    FROM "Stage" AS stage
+    JOIN "Metric" AS metric ON metric."stageId" = stage.id AND metric.step = stage."endStep"
+    WHERE stage.id = ANY(${ids}::int[])`;
+  return new Map(rows.map(({ id, loss }) => [id, loss]));
 }
 
 /** The median of the parent's last losses up to the source step, while a stage is judged by it. */

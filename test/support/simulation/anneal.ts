@@ -65,6 +65,7 @@ export function firstSnapshot(planned: Plan, watchIntervalMs = 5000): Snapshot {
       launchHash: 'h',
       spentNodeHours: 0,
       sourceLoss: null,
+      finalValidation: null,
       watchError: null,
       log: null,
       status,
