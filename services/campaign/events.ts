@@ -1,6 +1,7 @@
 export const EVENT_TYPES = [
   'campaign.created',
   'campaign.revised',
+  'campaign.warning',
   'campaign.paused',
   'campaign.resumed',
   'campaign.succeeded',
@@ -17,6 +18,7 @@ export const EVENT_TYPES = [
   'stage.skipped',
   'stage.rolled_back',
   'stage.fell_back',
+  'stage.settings_read',
   'stage.source_abandoned',
   'stage.source_released',
   'stage.release_failed',

@@ -70,7 +70,9 @@ export type ChoreWork =
   /** Go back to the newest checkpoint at or before `step`, or with `orStart` to the beginning. */
   | { kind: 'rollback'; step: number; orStart: boolean }
   | { kind: 'release' }
-  | { kind: 'range-test' };
+  | { kind: 'range-test' }
+  /** Read what an external run has recorded of its settings. */
+  | { kind: 'read-settings' };
 
 export type ChoreResult = ChoreOutcome & { serial: number };
 
@@ -80,5 +82,6 @@ export type ChoreOutcome =
   | { kind: 'rolled-back'; step: number | null; folder: string }
   | { kind: 'released' }
   | { kind: 'suggested'; rate: number }
+  | { kind: 'settings-read'; recorded: Record<string, string> }
   /** `doubtful` is a failure that a person may overrule. */
   | { kind: 'failed'; message: string; doubtful: boolean };

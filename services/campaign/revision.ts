@@ -1,6 +1,7 @@
 // What a revision may not touch: the part of each stage that has already run.
 import { withoutContents } from '../trainers/formats.ts';
 import { batchAt, tokensAt } from './batch.ts';
+import { hasBegun, hasJobOnCluster, stepReached } from './begun.ts';
 import type { StageSnapshot } from './decide/snapshot.ts';
 import { rateAt } from './rate.ts';
 import { mixOf } from './shares.ts';
@@ -31,9 +32,6 @@ export function forbiddenChanges(
 }
 
 type Fault = [field: string, message: string];
-
-/** A job that the scheduler has may start at any moment. */
-const hasJobOnCluster = ({ jobs }: StageSnapshot): boolean => jobs.some((job) => job.facts.tried);
 
 function removal(stage: StageSnapshot): Fault[] {
   if (stage.status.startedAt !== null)
@@ -84,15 +82,9 @@ function changesToThePast(stage: StageSnapshot, next: PlannedStage): Fault[] {
     // Arguments also follow from resources, as the margin before walltime does.
     if (!differs(({ launch }) => launch?.resources)) done('args', ({ launch }) => launch?.args);
   }
-  // A stage that saved nothing and has no job left, such as one that failed at once, may be mended freely.
-  if (status.savedStep === null && !hasJobOnCluster(stage)) return faults;
+  if (!hasBegun(stage)) return faults;
   keep('data', 'its data', ({ data }) => mixOf(data));
-  const reached = Math.max(
-    status.savedStep ?? 0,
-    hasJobOnCluster(stage) ? (status.step ?? 0) : 0,
-    spec.startStep,
-  );
-  return [...faults, ...changedSchedule(stage, next, reached)];
+  return [...faults, ...changedSchedule(stage, next, stepReached(stage))];
 }
 
 function changedSchedule(stage: StageSnapshot, next: PlannedStage, reached: number): Fault[] {
@@ -110,11 +102,11 @@ function changedSchedule(stage: StageSnapshot, next: PlannedStage, reached: numb
       ],
     ];
   }
-  const horizon = busy ? oldEnd : reached;
-  const advice = busy && horizon > reached ? ', and its job would go on with the old one' : '';
+  const fixedUntil = busy ? oldEnd : reached;
+  const advice = busy && fixedUntil > reached ? ', and its job would go on with the old one' : '';
   const [before, after] = [spec.training, next.training];
   for (let sample = 0; sample <= SAMPLES; sample += 1) {
-    const step = spec.startStep + Math.round(((horizon - spec.startStep) * sample) / SAMPLES);
+    const step = spec.startStep + Math.round(((fixedUntil - spec.startStep) * sample) / SAMPLES);
     const [oldBatch, newBatch] = [before, after].map(
       (training) =>
         training?.batch && `${batchAt(training.batch, step)} ${tokensAt(training.batch, step)}`,

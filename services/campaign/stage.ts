@@ -35,7 +35,17 @@ export interface Outcome {
   best?: string;
   /** On a range test. */
   suggestedRate?: number;
+  /** On an external run: the allowed values in its own record. Empty if it has none. */
+  recorded?: Record<string, string>;
 }
+
+/** A stage that has drawn samples, or has a job that may be doing so, and how far it has got. */
+export interface BegunStage {
+  spec: PlannedStage;
+  step: number;
+}
+
+export type BegunStages = ReadonlyMap<string, BegunStage>;
 
 export interface PlannedStage {
   name: string;
@@ -121,6 +131,41 @@ export interface Training {
   provisionalRate: boolean;
   /** Micro batches a step, at the first step. Null where the batch or the GPUs are not known. */
   accumulation: number | null;
+  /** Null for a range test. Absent where version 1 stored the stage. */
+  order?: SampleOrder | null;
+  /** On an external run and the stages that descend from it, if its trainer records its settings. */
+  runSettings?: RunSettingsUse;
+}
+
+export interface SampleOrder {
+  /** Null for an external run whose length is not known. */
+  pool: SamplePool | null;
+  /** The pools that it drew from up to each step, before a revision took it past them. */
+  earlier: { until: number; pool: SamplePool }[];
+  /** The step at which its lineage began on this data. */
+  dataStartStep: number;
+  /** The expected share of its samples that its lineage has trained on, where that can be told. */
+  repeated: number | null;
+}
+
+/** The samples that a trainer lays out in order when it starts. */
+export interface SamplePool {
+  /** The furthest step that it was made for. */
+  horizon: number;
+  /** Null where the batch is not known: it is then `horizon` batches. */
+  samples: number | null;
+  /** False where the trainer is left to make a pool of the stage's own length. */
+  shared: boolean;
+  /** The step from which the trainer counts its place in the data, usually 0. */
+  phaseStep: number;
+}
+
+export interface RunSettingsUse {
+  /** The external run, and the file in which it records its settings. */
+  stage: string;
+  file: string;
+  /** The allowed values in that file. Null until it has been read. */
+  taken: Record<string, string> | null;
 }
 
 export interface DataMix {
@@ -140,6 +185,8 @@ export interface DataPart {
   size: number | null;
   /** The tokens of it that the source checkpoint was trained on, as far as they are known. */
   seen: number;
+  /** Its tokens in the trainer's pool, and the expected share of repeats, where they can be told. */
+  draw?: { pool: number; repeated: number };
 }
 
 export interface Policy {

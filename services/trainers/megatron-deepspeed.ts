@@ -1,17 +1,19 @@
 // argonne-lcf/Megatron-DeepSpeed, through its train_alcf.sh wrapper.
-import { samplesAt } from '../campaign/batch.ts';
-import { reviewArch, reviewWrapper, reviewZero } from './megatron-deepspeed/review.ts';
+import { samplesAt, tokensAt } from '../campaign/batch.ts';
+import { reviewArch, reviewBatch, reviewWrapper, reviewZero } from './megatron-deepspeed/review.ts';
+import { runRecord } from './megatron-deepspeed/run-record.ts';
 import { fitRate, reviewRate, scheduleOf } from './megatron-deepspeed/schedule.ts';
 import {
   barredSteps,
   exitMinutes,
   flags,
   noGrowingBatch,
+  reviewEarlyEnd,
   reviewExit,
   TRACKER,
 } from './megatron.ts';
 import { given } from './trainer.ts';
-import type { Invocation, Options, Run, Trainer } from './trainer.ts';
+import type { Invocation, Options, Run, RunLength, Trainer } from './trainer.ts';
 
 /** The wrapper puts these flags after the user's, so only the variable can set them. */
 const FLAG_OF_VARIABLE: Record<string, string> = {
@@ -45,11 +47,25 @@ const RATE_FLAGS = [
 /** `--lr-finder` runs for a tenth of the steps that it is given. */
 const FINDER_STEPS = 10;
 
-/** The trainer builds TRAIN_ITERS × batch samples, too few if earlier steps took larger batches. */
-function trainIters({ batch, endStep, rangeTest }: Run): number {
+/** The pool is TRAIN_ITERS × batch, and must hold what earlier steps took in larger batches. */
+function leastPool({ batch, endStep }: RunLength): number {
+  const { global } = batch.segments[0];
+  return global * Math.max(endStep, Math.ceil(samplesAt(batch, endStep) / global));
+}
+
+function trainIters({ batch, endStep, thresholds, rangeTest, order }: Run): number {
   if (rangeTest) return endStep * FINDER_STEPS;
-  if (!batch) return endStep;
-  return Math.max(endStep, Math.ceil(samplesAt(batch, endStep) / batch.segments[0].global));
+  if (!batch) return order?.horizon ?? endStep;
+  return (order?.samples ?? leastPool({ batch, endStep, thresholds })) / batch.segments[0].global;
+}
+
+/** Ends a run short of TRAIN_ITERS. `--exit-interval` needs no batch, but skips the last validation. */
+function ending(run: Run): Options {
+  const { batch, endStep, order } = run;
+  if (run.rangeTest || trainIters(run) === endStep) return {};
+  return batch && order
+    ? { '--train-tokens': tokensAt(batch, endStep) }
+    : { '--exit-interval': endStep };
 }
 
 function variables(run: Run): Invocation['env'] {
@@ -93,13 +109,16 @@ function invoke(run: Run): Invocation {
   }
   return {
     env,
+    // A schedule that is left to the wrapper would otherwise stretch to the pool's end.
+    defaultEnv:
+      !rate && run.order && trainIters(run) > endStep ? { LR_DECAY_ITERS: String(endStep) } : {},
     options: given({
       '--override-opt_param-scheduler': rate !== null,
       '--min-lr': rate?.min,
       ...(rate && scheduleOf(rate, run).options),
       '--finetune': run.weightsOnly,
       '--lr-finder': run.rangeTest,
-      '--exit-interval': !run.rangeTest && trainIters(run) > endStep && endStep,
+      ...ending(run),
       '--exit-duration-in-mins': exitMinutes(run),
     }),
     implied,
@@ -129,6 +148,13 @@ export const megatronDeepSpeed: Trainer = {
     ],
   }),
   log: () => ({ kind: 'megatron' }),
+  sampling: {
+    order: 'pool',
+    leastPool,
+    dataNames: ['DATA_FILE_LIST'],
+    seedNames: ['--seed', '--blend-sample-in-corpus', 'TRAIN_SPLIT', 'VAL_SPLIT', 'TEST_SPLIT'],
+  },
+  runRecord,
   listColumns: 3,
   defaultSaveEvery: 50,
   counts: 'samples',
@@ -148,7 +174,11 @@ export const megatronDeepSpeed: Trainer = {
     ...reviewRate(run),
     ...reviewArch(run, variables),
     ...reviewWrapper(run),
+    ...reviewBatch(run),
     ...reviewZero(run),
+    ...('--exit-interval' in ending(run)
+      ? reviewEarlyEnd(run, run.own.env.EVAL_INTERVAL ?? 100, 'Give it a `batch`.')
+      : []),
     ...reviewExit(run),
   ],
   invoke,

@@ -7,8 +7,10 @@ import {
   flags,
   growsBatch,
   ITER_LAYOUT,
+  leastPool,
   noInfiniteSchedule,
   renamed,
+  reviewCoreEnd,
   reviewExit,
   SCHEDULE_FIELDS,
 } from './megatron.ts';
@@ -57,6 +59,7 @@ function invoke(run: Run): Invocation {
       '--save': run.saveDir,
       '--save-interval': run.saveEvery,
       ...renamed(length, flagOf),
+      '--phase-transition-iterations': run.order?.phaseStep || null,
       '--data-args-path': run.dataList,
       '--seq-length': batch?.seqLength,
       '--global-batch-size': !grows && batch?.segments[0].global,
@@ -86,6 +89,13 @@ function invoke(run: Run): Invocation {
 export const megatronLm: Trainer = {
   layout: () => ITER_LAYOUT,
   log: () => ({ kind: 'megatron' }),
+  sampling: {
+    order: 'epochs',
+    leastPool,
+    hasPhases: true,
+    dataNames: ['--data-args-path', ...DATA_FLAGS],
+    seedNames: ['--seed', '--split'],
+  },
   listColumns: 2,
   defaultSaveEvery: null,
   counts: 'samples',
@@ -99,6 +109,10 @@ export const megatronLm: Trainer = {
     saveEvery: '--save-interval',
     exitAfter: '--exit-duration-in-mins',
   },
-  review: (run) => [...noInfiniteSchedule(run, 'megatron-lm'), ...reviewExit(run)],
+  review: (run) => [
+    ...noInfiniteSchedule(run, 'megatron-lm'),
+    ...reviewCoreEnd(run, flags.readOptions(run.own.args), ['--eval-interval']),
+    ...reviewExit(run),
+  ],
   invoke,
 };

@@ -3,7 +3,7 @@ import { batchAt, batchSchedule, samplesAt } from '../campaign/batch.ts';
 import type { RateSchedule } from '../campaign/rate.ts';
 import type { CheckpointLayout } from './formats.ts';
 import { given } from './trainer.ts';
-import type { Barred, Options, Remark, Run, Trainer } from './trainer.ts';
+import type { Barred, Options, Remark, Run, RunLength, Trainer } from './trainer.ts';
 
 export const TRACKER = { file: 'latest_checkpointed_iteration.txt', holds: 'step' } as const;
 
@@ -54,7 +54,14 @@ export function reviewExit(run: Run): Remark[] {
   return [{ field: 'exitMargin', message }];
 }
 
-export function growsBatch(run: Run): boolean {
+/** An exit flag leaves before the validation that follows the last step. */
+export function reviewEarlyEnd(run: Run, evalInterval: unknown, advice: string): Remark[] {
+  if (run.endStep % Number(evalInterval) === 0) return [];
+  const message = `It ends short of its pool by an exit flag, which skips the final validation. ${advice}`;
+  return [{ field: '', code: 'no_final_validation', message }];
+}
+
+export function growsBatch(run: Pick<Run, 'batch'>): boolean {
   return run.batch !== null && run.batch.segments.length > 1;
 }
 
@@ -74,26 +81,56 @@ type Unit = 'iters' | 'samples';
 
 /** Steps serve only while every step since 0 has had the same batch, since schedules count samples. */
 function unitOf(run: Run): Unit {
-  const { batch, rate, endStep } = run;
+  const { batch, rate, endStep, order } = run;
   if (!batch) return 'iters';
   const global = batchAt(batch, endStep);
   const cooling = rate?.decay.style === 'cooldown' ? rate.decay.length : 0;
-  const even = [rate?.end ?? 0, cooling].every((samples) => samples % global === 0);
+  // A phase needs its end in samples.
+  if (order?.phaseStep) return 'samples';
+  const even = [rate?.end ?? 0, cooling, order?.samples ?? 0].every(
+    (samples) => samples % global === 0,
+  );
   const steady = !growsBatch(run) && samplesAt(batch, endStep) === endStep * global;
   return steady && even ? 'iters' : 'samples';
 }
 
-function lengthFields(run: Run, unit: Unit): Options {
+/** The trainer works out its last step as if this stage's batches had held since step 0. */
+function assumedSamples(run: RunLength): number {
   const { batch, endStep } = run;
-  if (!batch || unit === 'iters') return { train_iters: endStep };
-  // The trainer works out its last step as if this stage's batches had held since step 0.
   const thresholds = growsBatch(run) ? run.thresholds : [{ ...batch.segments[0], samples: 0 }];
-  const assumed = samplesAt(batchSchedule(batch.seqLength, thresholds), endStep);
-  const needed = samplesAt(batch, endStep);
+  return samplesAt(batchSchedule(batch.seqLength, thresholds), endStep);
+}
+
+export function leastPool(run: RunLength): number {
+  return Math.max(assumedSamples(run), samplesAt(run.batch, run.endStep));
+}
+
+function lengthFields({ batch, endStep, thresholds, order }: Run, unit: Unit): Options {
+  if (!batch) {
+    const iters = order?.horizon ?? endStep;
+    return given({ train_iters: iters, exit_interval: iters > endStep && endStep });
+  }
+  const length = { batch, endStep, thresholds };
+  const pool = Math.max(order?.samples ?? 0, leastPool(length));
   return given({
-    train_samples: Math.max(assumed, needed),
-    exit_interval: needed > assumed && endStep,
+    [`train_${unit}`]: unit === 'iters' ? pool / batch.segments[0].global : pool,
+    exit_interval: pool > assumedSamples(length) && endStep,
   });
+}
+
+/** `evalNames` are the options in which a user may give the steps between validations. */
+export function reviewCoreEnd(
+  run: Run,
+  options: [string, unknown][],
+  evalNames: string[],
+): Remark[] {
+  if (!('exit_interval' in coreFields(run).length)) return [];
+  const interval = options.findLast(([name]) => evalNames.includes(name))?.[1];
+  return reviewEarlyEnd(
+    run,
+    interval,
+    `Put a ${evalNames[0]} in \`args\` that divides ${run.endStep}.`,
+  );
 }
 
 function rateFields(rate: RateSchedule, unit: Unit): Options {

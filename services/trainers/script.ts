@@ -35,12 +35,15 @@ export function toPattern(written: string, group: string): string {
 }
 
 export function variables(run: Run): Invocation['env'] {
-  const { batch, rate } = run;
+  const { batch, rate, order } = run;
   const cooldown = rate?.decay.style === 'cooldown' ? rate.decay : null;
   return given({
     ANNEAL_SAVE_EVERY: run.saveEvery,
     ANNEAL_WEIGHTS_ONLY: Number(run.weightsOnly),
     ANNEAL_EXIT_AFTER_SECONDS: run.exitAfterSeconds,
+    ANNEAL_HORIZON: order?.horizon,
+    ANNEAL_HORIZON_SAMPLES: order?.samples,
+    ANNEAL_DATA_START_STEP: order?.dataStartStep,
     ANNEAL_RANGE_TEST_FILE: run.rangeTest && `${run.saveDir}/${RANGE_TEST_FILE}`,
     ANNEAL_SEQ_LENGTH: batch?.seqLength,
     ANNEAL_GLOBAL_BATCH: batch?.segments[0].global,
@@ -71,6 +74,7 @@ export const script: Trainer = {
     progress: progress === undefined ? null : toPattern(progress, 'step'),
     validation: validation === undefined ? null : toPattern(validation, 'loss'),
   }),
+  sampling: { order: 'unknown' },
   listColumns: 3,
   defaultSaveEvery: null,
   counts: 'steps',

@@ -2,6 +2,7 @@
 import type { python } from '../../generated/python.ts';
 import type { BatchSchedule, Threshold } from '../campaign/batch.ts';
 import type { RateSchedule } from '../campaign/rate.ts';
+import type { SamplePool } from '../campaign/stage.ts';
 import type { Resources } from '../schedulers/scheduler.ts';
 import type { CheckpointLayout, LogFormat } from './formats.ts';
 
@@ -49,6 +50,8 @@ export interface Run {
   sizes: Sizes;
   accumulation: number | null;
   rate: RateSchedule | null;
+  /** The pool that its lineage draws from. Null leaves the trainer to make one of this run's length. */
+  order: (Omit<SamplePool, 'shared'> & { dataStartStep: number }) | null;
   /** Give the cooldown's fraction as S/T, for a fork that reads it so. */
   reversedFraction: boolean;
   exitAfterSeconds: number | null;
@@ -71,6 +74,8 @@ export type Barred = { names: readonly string[]; overrules: string } | false | n
 
 export interface Invocation {
   env: Record<string, string | number>;
+  /** Variables that the user's `env` and `setup` may overrule. */
+  defaultEnv?: Record<string, string>;
   /** Appended to the user's arguments. */
   options: Options;
   /** Options that the trainer's own wrapper sets from `env`, with the values that they will have. */
@@ -89,9 +94,55 @@ export interface Remark {
   code?: string;
 }
 
+export type RunLength = Pick<Run, 'endStep' | 'thresholds'> & { batch: BatchSchedule };
+
+/** How a trainer picks its samples. */
+export interface Sampling {
+  /**
+   * What its order depends on. `pool`: the exact number of samples that it is told to train on.
+   * `epochs`: how many epochs those come to. `fixed`: neither. `unknown`: whatever a script does.
+   */
+  order: 'pool' | 'epochs' | 'fixed' | 'unknown';
+  /** The smallest pool with which it reaches a step, if that is not the samples up to there. */
+  leastPool?(run: RunLength): number;
+  /** It can be told to begin new data at that data's first sample. */
+  hasPhases?: boolean;
+  /** The user's variables or options that name the data, and those that change its order. */
+  dataNames?: string[];
+  seedNames?: string[];
+}
+
+/** A file in the checkpoint folder, in which a run records its variables. It may hold secrets. */
+export interface RunRecord {
+  file: string;
+  /** The only names that are read from it, and the only values. */
+  names: string[];
+  accepts(value: string): boolean;
+  /** The variables whose defaults would make a branch another run. */
+  vital: string[];
+  read(values: Record<string, string>): RunSettings;
+}
+
+/** What a record says of its run. Each part is absent where it does not say. */
+export interface RunSettings {
+  env: Record<string, string>;
+  /** `variables` are those in which a user may give the batch instead. */
+  batch?: { seqLength: number; global: number; variables: string[] };
+  horizon?: number;
+  peak?: number;
+  decay?: string;
+  /** The curve in a definition's terms, counted in steps. */
+  curve?: { warmup: number; decay?: 'cosine' | 'linear' | 'inverse-square-root'; until?: number };
+  gpus?: number;
+  /** A user's value for a variable, as `env` would spell it. */
+  spell(name: string, value: string): string;
+}
+
 export interface Trainer {
   layout(format: ScriptFormat): CheckpointLayout;
   log(format: ScriptFormat): LogFormat;
+  sampling: Sampling;
+  runRecord?: RunRecord;
   listColumns: 2 | 3;
   defaultSaveEvery: number | null;
   /** What its learning-rate schedule counts. */

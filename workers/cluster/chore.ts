@@ -1,4 +1,4 @@
-// Each kind of chore: pin and write the data list, roll back, release, read a range test.
+// Each kind of chore: pin and write the data list, roll back, release, read a result.
 import type { Chore, ChoreOutcome } from '../../services/campaign/facts.ts';
 import { suggestRate } from '../../services/campaign/health/range-test.ts';
 import { layoutShell } from '../../services/campaign/job/layout.ts';
@@ -9,6 +9,8 @@ import { quote } from '../../services/remote/quote.ts';
 import { oneLine } from '../../services/schedulers/common.ts';
 import { identityOf } from '../../services/store/campaigns/specs.ts';
 import type { DueChore } from '../../services/store/holder/chores.ts';
+import { trainers, type TrainerName } from '../../services/trainers/index.ts';
+import { MAX_RECORD_BYTES, recordedValues } from '../../services/trainers/run-record.ts';
 import type { Post } from './post.ts';
 import { call, runScript, type ShellRecord } from './records.ts';
 
@@ -77,6 +79,8 @@ async function dispatch(run: Run, due: DueChore, inTurn: InTurn): Promise<ChoreO
     case 'release':
       await run(['release'], COPY_MS);
       return { kind: 'released' };
+    case 'read-settings':
+      return { kind: 'settings-read', recorded: await readRunRecord(run, due) };
     case 'range-test': {
       const table = await readFile(run, spec.training?.rangeTestFile ?? '', MAX_RANGE_TEST_BYTES);
       return {
@@ -138,6 +142,16 @@ async function rollBack(
   );
   const step = Number(record.text(0));
   return { kind: 'rolled-back', step: step < 0 ? null : step, folder: record.text(1) };
+}
+
+async function readRunRecord(run: Run, { spec }: DueChore): Promise<Record<string, string>> {
+  const { trainer, runSettings } = spec.training ?? {};
+  const record = trainer && trainers[trainer as TrainerName].runRecord;
+  if (!record || !runSettings) return {};
+  const lines = [
+    call('read_variables', runSettings.file, MAX_RECORD_BYTES, record.names.join(' ')),
+  ];
+  return recordedValues(record, (await run(lines, FILE_MS)).text(0));
 }
 
 async function readFile(run: Run, path: string, maxBytes: number): Promise<Buffer> {

@@ -2,6 +2,7 @@
 import type { ChoreOutcome } from '../facts.ts';
 import { type Draft, emit, hold, setOutcome, stageNamed } from './draft.ts';
 import { finishRollback, isGoingBack, pinName } from './rollback.ts';
+import { takeRunSettings } from './run-settings.ts';
 import type { StageSnapshot } from './snapshot.ts';
 
 export function takeChoreResult(draft: Draft, stage: StageSnapshot): void {
@@ -39,6 +40,8 @@ export function takeChoreResult(draft: Draft, stage: StageSnapshot): void {
     emit(draft, 'stage.source_released', stage, 'Released its pinned source.', { bytes });
   } else if (result.kind === 'suggested') {
     setOutcome(draft, stage, { suggestedRate: result.rate });
+  } else if (result.kind === 'settings-read') {
+    takeRunSettings(draft, stage, result.recorded);
   }
 }
 

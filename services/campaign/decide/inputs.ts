@@ -6,6 +6,7 @@ import { chooseBest } from './best.ts';
 import { type Draft, hold, liveJobs, setChore, stageNamed } from './draft.ts';
 import { onTrial } from './recovery.ts';
 import { flagAbandoned, isGoingBack, pinName } from './rollback.ts';
+import { awaitRunSettings } from './run-settings.ts';
 import type { StageSnapshot } from './snapshot.ts';
 import { stateOf, type Verdict, type Verdicts, waiting } from './verdicts.ts';
 
@@ -35,6 +36,7 @@ export function awaitInputs(
   return (
     (source && awaitCheckpoint(draft, stage, source, verdicts)) ??
     prepare(draft, stage, pinName(draft, stage)) ??
+    awaitRunSettings(draft, stage) ??
     (source && awaitSoundness(draft, stage, source, verdicts)) ??
     earlier
   );

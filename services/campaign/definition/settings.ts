@@ -170,6 +170,9 @@ export const settings = z
     data: mix.describe(
       "A dataset, or shares that sum to 1. A share may also name an earlier stage (its whole mix), `previous` (the source's mix) or `buffer` (the replay buffer). Without it, the command chooses its own data.",
     ),
+    horizon: point.describe(
+      "How far the lineage may one day train on this data, counted from the run's start. It fixes the sample order. Default: the furthest step that is planned. For an `external` run, the last step that it was launched for. Not inherited.",
+    ),
     batch: batch.describe('The batch. Token amounts need it.'),
     parallel: parallel.describe('How the model is split among the GPUs.'),
     lr: lr.describe('The learning rate. Without it, the command chooses its own.'),

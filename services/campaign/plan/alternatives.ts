@@ -45,7 +45,11 @@ export function checkAlternatives(
       best: (_: string, candidates: string[]) => candidates[round] ?? candidates.at(-1),
     };
     const other = new Map(planned);
-    runPass([...affected.values()], { ...planning, choices, warnings: new Map() }, other);
+    runPass(
+      [...affected.values()],
+      { ...planning, choices, warnings: new Map(), text: { size: 0 } },
+      other,
+    );
     if (errors.size > 0) return;
     for (const [name, { group }] of affected) {
       const [was, is] = [namesIn(planned, name), namesIn(other, name)];

@@ -20,12 +20,16 @@ export interface Batching {
 }
 
 /** What the user's own variables or arguments already say. */
+export function statedValue({ layer }: Scope, trainer: Trainer, name: string): unknown {
+  const { env, args } = layer.settings;
+  const option = args && trainer.readOptions(args).findLast(([each]) => each === name);
+  const variable = env?.[name] === undefined ? layer.runEnv?.[name] : env[name];
+  return variable ?? option?.[1];
+}
+
 export function statedBy(scope: Scope, trainer: Trainer, what: keyof Trainer['names']): unknown {
   const name = trainer.names[what];
-  if (name === undefined) return undefined;
-  const { env, args } = scope.layer.settings;
-  const option = args && trainer.readOptions(args).findLast(([each]) => each === name);
-  return env?.[name] ?? option?.[1];
+  return name === undefined ? undefined : statedValue(scope, trainer, name);
 }
 
 export function statedCount(

@@ -21,6 +21,14 @@ const datasetUse = z.object({
   tokens: z.number().nullable().describe('What this stage takes of it.'),
   epochs: z.number().nullable().describe('`tokens` over its size, if the definition gives that.'),
   totalEpochs: z.number().nullable().describe("With what the stage's ancestors took."),
+  poolEpochs: z
+    .number()
+    .nullable()
+    .describe("The epochs of it in the trainer's pool, from which the stage draws."),
+  repeated: z
+    .number()
+    .nullable()
+    .describe('The expected share of `tokens` that its lineage has already trained on.'),
 });
 
 const variables = z.record(z.string(), z.string());
@@ -59,6 +67,23 @@ export const planStageSchema = z
       })
       .nullable(),
     data: z.array(datasetUse).describe('Empty when the command chooses its own data.'),
+    horizon: z.int().nullable().describe('The step that its sample order was made for.'),
+    repeated: z
+      .number()
+      .nullable()
+      .describe(
+        'The expected share of its samples that its lineage has already trained on, where that can be told.',
+      ),
+    runSettings: z
+      .object({
+        stage: z.string(),
+        file: z.string(),
+        taken: variables.nullable().describe('Null until the file has been read.'),
+      })
+      .nullable()
+      .describe(
+        'What an external run, this one or an ancestor, recorded of its settings. They count where the definition is silent.',
+      ),
     command: z.string().nullable(),
     env: variables.describe('For its first job. Secret values are masked.'),
     args: z.array(z.string()).describe('For its first job.'),
@@ -140,7 +165,7 @@ export function lrCurve(stage: PlannedStage): PlanStage['lrCurve'] {
 
 function dataOf(stage: PlannedStage): PlanStage['data'] {
   const [start, end] = [tokensOf(stage, stage.startStep), tokensOf(stage, stage.endStep)];
-  return (stage.data?.parts ?? []).map(({ dataset, list, share, size, seen }) => {
+  return (stage.data?.parts ?? []).map(({ dataset, list, share, size, seen, draw }) => {
     const tokens = start === null || end === null ? null : Math.round(share * (end - start));
     const known = tokens !== null && size !== null;
     const epochs = known ? tokens / size : null;
@@ -151,6 +176,8 @@ function dataOf(stage: PlannedStage): PlanStage['data'] {
       tokens,
       epochs,
       totalEpochs: known ? (seen + tokens) / size : null,
+      poolEpochs: draw && size !== null ? draw.pool / size : null,
+      repeated: draw?.repeated ?? null,
     };
   });
 }
@@ -193,6 +220,9 @@ export function describeStage(stage: PlannedStage, target: Pick<Target, 'schedul
     queue: launch?.resources.queue ?? null,
     batch: batchOf(stage),
     data: dataOf(stage),
+    horizon: training?.order?.pool?.horizon ?? null,
+    repeated: training?.order?.repeated ?? null,
+    runSettings: training?.runSettings ?? null,
     command: launch?.command ?? null,
     env: launch ? maskedEnv(launch) : {},
     args: launch?.args ?? [],

@@ -1,5 +1,9 @@
+import type { Resources } from '../../schedulers/scheduler.ts';
+import type { RunSettings } from '../../trainers/trainer.ts';
+import type { RunSettingsUse } from '../stage.ts';
 import { cutBatch, planBatching } from './batching.ts';
 import { planDiet } from './data.ts';
+import { addDraft } from './drafts.ts';
 import type { Draft } from './expand.ts';
 import type { Group } from './groups.ts';
 import { bequest } from './layers.ts';
@@ -10,9 +14,10 @@ import { absolute, NEEDS_WORKDIR, withoutEndSlash } from './paths.ts';
 import { policyOf } from './policy.ts';
 import { planRate } from './rates.ts';
 import { resourcesOf } from './resources.ts';
+import { overRunSettings, warnOfDifferences } from './run-settings.ts';
 import { fail } from './scope.ts';
 import type { Planning, Scope } from './scope.ts';
-import { stepAt } from './span.ts';
+import { stepAt, stepOf } from './span.ts';
 import { formatsOf, saveEveryOf, trainerOf } from './trainer.ts';
 
 function pathIn(scope: Scope, field: string, written: string): string {
@@ -21,18 +26,43 @@ function pathIn(scope: Scope, field: string, written: string): string {
   return absolute(written, workdir) ?? fail(scope, field, NEEDS_WORKDIR);
 }
 
+function recordOf(scope: Scope, dir: string): { use?: RunSettingsUse; run?: RunSettings } {
+  const record = trainerOf(scope).trainer.runRecord;
+  if (!record) return {};
+  const values = scope.planning.choices.recorded(scope.name);
+  // Postgres does not keep the order of an outcome's keys, and a stage is hashed with it.
+  const taken = values ? Object.fromEntries(Object.entries(values).sort()) : null;
+  return {
+    use: { stage: scope.name, file: `${dir}/${record.file}`, taken },
+    run: values && record.read(values),
+  };
+}
+
+function resourcesUsed(scope: Scope, gpus: number | undefined): Resources | null {
+  const resources = resourcesOf(scope);
+  const { gpusPerNode } = resources;
+  if (gpus && gpusPerNode && gpus % gpusPerNode === 0)
+    return { ...resources, nodes: gpus / gpusPerNode };
+  return scope.layer.settings.resources?.nodes === undefined ? null : resources;
+}
+
 /** Its settings describe the run as it was launched, so that its branches can inherit them. */
 export function planExternal(planning: Planning, group: Group, draft: Draft): Member {
-  const scope = scopeOf(planning, group, draft, planning.defaults);
+  const written = scopeOf(planning, group, draft, planning.defaults);
+  const dir = withoutEndSlash(pathIn(written, 'checkpointDir', group.checkpointDir ?? ''));
+  const { use, run } = recordOf(written, dir);
+  if (use && run) warnOfDifferences(written, run, use.file);
+  const scope = run ? { ...written, layer: overRunSettings(written, run) } : written;
   const { settings } = scope.layer;
   const { name: trainerName, trainer } = trainerOf(scope);
   const { layout, log } = formatsOf(scope);
-  const { batch } = planBatching(scope, trainer, null, null);
+  const { batch, thresholds } = planBatching(scope, trainer, null, null);
   const stretch = { batch, startStep: 0 };
   const endStep = group.until === undefined ? null : stepAt(scope, 'until', group.until, stretch);
   const request = { ...stretch, trainer, endStep, origin: null, weightsOnly: false };
   const { rate, nominal, provisional } = planRate(scope, request);
-  const dir = withoutEndSlash(pathIn(scope, 'checkpointDir', group.checkpointDir ?? ''));
+  const stated = scope.own.horizon;
+  const step = stated === undefined ? run?.horizon : stepOf(scope, 'horizon', stated, stretch);
 
   const stage: Writer['stage'] = {
     ...placeOf(scope, draft),
@@ -48,18 +78,24 @@ export function planExternal(planning: Planning, group: Group, draft: Draft): Me
       rangeTestFile: null,
       provisionalRate: provisional,
       accumulation: null,
+      order: null,
+      ...(use && { runSettings: use }),
     },
     data: null,
     logFile: group.log === undefined ? null : pathIn(scope, 'log', group.log),
     policy: policyOf(scope, null),
   };
+  const diet = planDiet(scope, null, { mix: settings.data, field: 'data' });
+  const horizon = step === undefined ? null : { step, batch };
+  const alone = { run: null, parent: null, weightsOnly: false };
   const writer: Writer = {
     stage,
+    draft: addDraft(scope, diet.mix, { ...alone, stage, thresholds, horizon }),
     suffix: '',
     layer: bequest(scope.layer, planning.defaults.settings, nominal),
     peak: nominal,
-    resources: settings.resources?.nodes === undefined ? null : resourcesOf(scope),
-    diet: planDiet(scope, null, { mix: settings.data, field: 'data' }),
+    resources: resourcesUsed(scope, run?.gpus),
+    diet,
     ...linkTo(null),
   };
   return { stages: [stage], name: stage.name, suffix: '', last: { writer, step: endStep } };

@@ -20,7 +20,15 @@ export interface Group extends Structure {
 
 const BRANCHING: Field[] = ['from', 'at', 'rollback', 'variants'];
 const TRAINING: Field[] = ['length', 'pairs', 'switch', 'recover', 'fallbacks'];
-const TRAINING_SETTINGS: Field[] = ['batch', 'parallel', 'lr', 'saveEvery', 'script', 'trainer'];
+const TRAINING_SETTINGS: Field[] = [
+  'batch',
+  'parallel',
+  'lr',
+  'saveEvery',
+  'script',
+  'trainer',
+  'horizon',
+];
 const WATCHING: Field[] = ['checkpointDir', 'log', 'settle'];
 const ONLY_TRAIN: Field[] = ['weightsOnly', 'rangeTest'];
 
@@ -34,7 +42,14 @@ const UNUSABLE: Record<StageKind, Field[]> = {
   ],
   external: [...BRANCHING, ...TRAINING, ...ONLY_TRAIN],
 };
-const UNUSABLE_IN_RANGE_TEST: Field[] = ['until', 'switch', 'recover', 'fallbacks', 'lr'];
+const UNUSABLE_IN_RANGE_TEST: Field[] = [
+  'until',
+  'switch',
+  'recover',
+  'fallbacks',
+  'lr',
+  'horizon',
+];
 
 function unusableIn(kind: StageKind, rangeTest: boolean | undefined): Field[] {
   return kind === 'train' && rangeTest ? [...WATCHING, ...UNUSABLE_IN_RANGE_TEST] : UNUSABLE[kind];

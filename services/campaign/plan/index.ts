@@ -2,8 +2,9 @@ import type { Target } from '../cluster.ts';
 import { readGraph } from '../definition/references.ts';
 import type { Definition } from '../definition/schema.ts';
 import { InvalidInput } from '../mistakes.ts';
-import type { Outcome, Outcomes, Plan } from '../stage.ts';
+import type { BegunStages, Outcome, Outcomes, Plan } from '../stage.ts';
 import { checkAlternatives } from './alternatives.ts';
+import { finishDrafts } from './finish.ts';
 import { firstTooMany, readGroups, settingsIn, TOO_MANY_STAGES } from './groups.ts';
 import { layOver } from './layers.ts';
 import { runPass } from './pass.ts';
@@ -20,6 +21,7 @@ function choicesIn(outcomes: Outcomes): Choices {
     fallback: (stage) => of(stage)?.fallback ?? 0,
     best: (stage) => of(stage)?.best,
     suggestedRate: (test) => of(test)?.suggestedRate,
+    recorded: (run) => of(run)?.recorded,
   };
 }
 
@@ -38,7 +40,12 @@ function stepsOf(definition: Definition, errors: Findings): Step[] {
 }
 
 /** Expands a definition into concrete stages. Throws InvalidInput with every mistake it finds. */
-export function plan(definition: Definition, target: Target, outcomes: Outcomes = {}): Plan {
+export function plan(
+  definition: Definition,
+  target: Target,
+  outcomes: Outcomes = {},
+  begun: BegunStages = new Map(),
+): Plan {
   const errors: Findings = new Map();
   const steps = stepsOf(definition, errors);
   const tooMany = firstTooMany(steps.map(({ group }) => group));
@@ -57,6 +64,8 @@ export function plan(definition: Definition, target: Target, outcomes: Outcomes 
     choices: choicesIn(outcomes),
     errors,
     warnings: new Map() as Findings,
+    drafts: [],
+    text: { size: 0 },
   };
   const planned: Planned = new Map();
   runPass(steps, planning, planned);
@@ -65,6 +74,7 @@ export function plan(definition: Definition, target: Target, outcomes: Outcomes 
   const stages = [...planned.values()].flatMap((members) =>
     [...members.values()].flatMap((member) => member.stages),
   );
+  finishDrafts(planning.drafts, stages, begun);
   const overlapping = overlaps(
     outputDir,
     stages,

@@ -4,18 +4,24 @@ import type { Invocation, Own, Run, Trainer } from '../../trainers/trainer.ts';
 import { MAX_ENV_NAMES } from '../definition/settings.ts';
 import type { Launch } from '../stage.ts';
 import { complainOfArgs, complainOfEnv, warnOfCommand } from './conflicts.ts';
+import { refusePlan } from './report.ts';
 import { complainOfResources } from './resources.ts';
 import { complain, fail, warn } from './scope.ts';
 import type { Scope } from './scope.ts';
 
 type Variables = Invocation['env'];
 
+/** Each stage holds its own copy of the commands and variables that it inherits. */
+const MAX_PLAN_TEXT = 64 * 1024 * 1024;
+
 export interface UserPart extends Own {
   secretEnv: Record<string, string>;
 }
 
 export function userPart(scope: Scope): UserPart {
-  const { command, env: written = {}, args = [] } = scope.layer.settings;
+  const { settings, runEnv } = scope.layer;
+  const { command, args = [] } = settings;
+  const written = runEnv ? { ...runEnv, ...settings.env } : (settings.env ?? {});
   if (!command?.trim()) {
     complain(scope, 'command', 'A stage needs a `command`, of its own or in `defaults`.');
   }
@@ -32,6 +38,20 @@ export function userPart(scope: Scope): UserPart {
   }
   const hasSecrets = Object.keys(secretEnv).length > 0;
   return { command: command?.trimEnd() ?? '', env, args, secretEnv, hasSecrets };
+}
+
+export function countText({ planning, group }: Scope, launch: Launch): void {
+  const { text } = planning;
+  text.size += launch.setup.length + launch.command.length;
+  for (const list of [launch.args, launch.resources.directives]) {
+    for (const each of list) text.size += each.length + 1;
+  }
+  for (const record of [launch.env, launch.secretEnv]) {
+    for (const name in record) text.size += name.length + (record[name]?.length ?? 0);
+  }
+  if (text.size <= MAX_PLAN_TEXT) return;
+  const message = "The stages' commands and variables come to more than 64 MiB, the limit.";
+  refusePlan(planning.errors, group.path, message);
 }
 
 /** What every job is told. */
@@ -59,14 +79,18 @@ export function plainLaunch(
   scope: Scope,
   user: UserPart,
   resources: Resources,
-  planned: { env: Variables; barredEnv: Invocation['barredEnv'] },
+  planned: {
+    env: Variables;
+    barredEnv: Invocation['barredEnv'];
+    defaultEnv?: Record<string, string>;
+  },
 ): Launch {
   const { definition, outputDir } = scope.planning;
   const { workdir = definition.workdir ?? outputDir, setup = '' } = scope.layer.settings;
   complainOfResources(scope);
   complainOfEnv(scope, planned.env, planned.barredEnv);
   const plannedEnv = Object.keys(planned.env);
-  const env = Object.assign({}, user.env);
+  const env = Object.assign({}, planned.defaultEnv, user.env);
   for (const name of plannedEnv) env[name] = String(planned.env[name]);
   const unsetEnv = Object.keys(planned.barredEnv).filter((name) => !(name in planned.env));
   const { command, args, secretEnv } = user;

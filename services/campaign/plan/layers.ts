@@ -10,6 +10,8 @@ export interface Layer {
   below: Layer | null;
   /** All of the layers so far. */
   settings: Settings;
+  /** The variables of the external run that it descends from. `env` and the plan overrule them. */
+  runEnv?: Record<string, string>;
 }
 
 const MERGED_BY_KEY = ['env', 'resources', 'batch', 'parallel', 'lr', 'script'] as const;
@@ -49,12 +51,12 @@ export function merge(lower: Settings, above: Settings): Settings {
 }
 
 export function layOver(below: Layer | null, own: Settings, path: string): Layer {
-  return { own, path, below, settings: merge(below?.settings ?? {}, own) };
+  return { own, path, below, settings: merge(below?.settings ?? {}, own), runEnv: below?.runEnv };
 }
 
 /** The same layers, as a branch takes them: what is not inherited goes back to its default. */
 export function bequest(layer: Layer, defaults: Settings, peak: number | null): Layer {
-  const { priority, queueAhead, releaseSource } = defaults;
+  const { priority, queueAhead, releaseSource, horizon } = defaults;
   const lr: Settings['lr'] = extend(layer.settings.lr ?? {}, {
     rewarm: defaults.lr?.rewarm,
     until: defaults.lr?.until,
@@ -62,7 +64,7 @@ export function bequest(layer: Layer, defaults: Settings, peak: number | null): 
   if (peak !== null) lr.peak = peak;
   return {
     ...layer,
-    settings: extend(layer.settings, { priority, queueAhead, releaseSource, lr }),
+    settings: extend(layer.settings, { priority, queueAhead, releaseSource, horizon, lr }),
   };
 }
 

@@ -3,6 +3,7 @@ import { tokensAt } from '../batch.ts';
 import type { Resources } from '../../schedulers/scheduler.ts';
 import type { Checkpoints, PlannedStage, Source, Training } from '../stage.ts';
 import type { Diet } from './data.ts';
+import type { TrainingDraft } from './drafts.ts';
 import type { Layer } from './layers.ts';
 
 /** A stage that writes checkpoints, with what a branch inherits from it. */
@@ -15,6 +16,7 @@ export interface Writer {
   /** Null for an external run that does not say. */
   resources: Resources | null;
   diet: Diet;
+  draft: TrainingDraft;
   /** The writer of its source. A weights-only restart has none, since its steps count from 0. */
   parent: Writer | null;
   depth: number;

@@ -2,7 +2,6 @@
 import { MAX_STAGES } from '../definition/fields.ts';
 import { groupNamed } from '../definition/references.ts';
 import { didYouMean, quoted } from '../mistakes.ts';
-import type { PlannedStage } from '../stage.ts';
 import { expand } from './expand.ts';
 import { planExternal } from './external.ts';
 import { hasLists, structurePath, TOO_MANY_STAGES } from './groups.ts';
@@ -31,8 +30,6 @@ const PLANNERS = {
 };
 const MAX_CANDIDATES = 64;
 const MAX_NAME_LENGTH = 200;
-/** Each stage holds its own copy of the commands and variables that it inherits. */
-const MAX_PLAN_TEXT = 64 * 1024 * 1024;
 
 function membersNamed(planned: Planned, name: string): Member[] | undefined {
   const whole = planned.get(name);
@@ -41,22 +38,9 @@ function membersNamed(planned: Planned, name: string): Member[] | undefined {
   return member && [member];
 }
 
-function textIn({ launch }: PlannedStage): number {
-  if (!launch) return 0;
-  let size = launch.setup.length + launch.command.length;
-  for (const list of [launch.args, launch.resources.directives]) {
-    for (const text of list) size += text.length + 1;
-  }
-  for (const record of [launch.env, launch.secretEnv]) {
-    for (const name in record) size += name.length + (record[name]?.length ?? 0);
-  }
-  return size;
-}
-
 interface Pass {
   planning: Planning;
   planned: Planned;
-  text: number;
 }
 
 function planMembers(
@@ -65,15 +49,9 @@ function planMembers(
   parents: Parameters<typeof expand>[1],
 ): (Member | null)[] {
   const { planning } = pass;
-  return expand(group, parents, planning.errors).map((draft) => {
-    const member = attempt(planning.errors, () => PLANNERS[group.kind](planning, group, draft));
-    for (const stage of member?.stages ?? []) pass.text += textIn(stage);
-    if (pass.text > MAX_PLAN_TEXT) {
-      const message = "The stages' commands and variables come to more than 64 MiB, the limit.";
-      refusePlan(planning.errors, group.path, message);
-    }
-    return member;
-  });
+  return expand(group, parents, planning.errors).map((draft) =>
+    attempt(planning.errors, () => PLANNERS[group.kind](planning, group, draft)),
+  );
 }
 
 /** Each member starts from its winner, or else, for now, from the first candidate. */
@@ -138,7 +116,7 @@ export function runPass(
   planned: Planned,
 ): void {
   const planning = { ...shared, membersNamed: (name: string) => membersNamed(planned, name) };
-  const pass = { planning, planned, text: 0 };
+  const pass = { planning, planned };
   const owners = new Map<string, Group>();
   for (const { group, needs } of steps) {
     planned.delete(group.name);

@@ -1,6 +1,7 @@
 import type { Target } from '../cluster.ts';
 import type { Definition } from '../definition/schema.ts';
 import type { Settings } from '../definition/settings.ts';
+import type { TrainingDraft } from './drafts.ts';
 import { structurePath } from './groups.ts';
 import type { Group } from './groups.ts';
 import { originOf } from './layers.ts';
@@ -14,6 +15,7 @@ export interface Choices {
   fallback(stage: string): number;
   best(stage: string, candidates: string[]): string | undefined;
   suggestedRate(test: string): number | undefined;
+  recorded(run: string): Record<string, string> | undefined;
 }
 
 /** What is the same for every stage of one pass over a definition. */
@@ -26,6 +28,10 @@ export interface Planning {
   choices: Choices;
   errors: Findings;
   warnings: Findings;
+  /** Those of every pass so far, each after its parent's. */
+  drafts: TrainingDraft[];
+  /** The characters in the launches so far. */
+  text: { size: number };
   /** The members of a group, or one member, by its name. Undefined if that could not be planned. */
   membersNamed(name: string): Member[] | undefined;
 }

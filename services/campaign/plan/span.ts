@@ -23,14 +23,21 @@ function withinLimit(scope: Scope, field: string, step: number): number {
 }
 
 /** The step for a place counted from the start of the run. Tokens round down. */
-export function stepAt(scope: Scope, field: string, written: string | number, on: Stretch): number {
+export function stepOf(scope: Scope, field: string, written: string | number, on: Stretch): number {
   const { unit, value } = parseAmount(written);
   const step = unit === 'tokens' ? lastStepWithin(needBatch(scope, field, on), value) : value;
+  return withinLimit(scope, field, step);
+}
+
+/** The same, for a place that must lie after the stage's start. */
+export function stepAt(scope: Scope, field: string, written: string | number, on: Stretch): number {
+  const step = stepOf(scope, field, written, on);
   if (step <= on.startStep) {
-    const where = unit === 'tokens' ? `${written} is step ${step}, which` : `Step ${step}`;
+    const where =
+      parseAmount(written).unit === 'tokens' ? `${written} is step ${step}, which` : `Step ${step}`;
     fail(scope, field, `${where} is not after the stage's start at step ${on.startStep}.`);
   }
-  return withinLimit(scope, field, step);
+  return step;
 }
 
 /** The step that lies an amount after the stage's start. A percentage is of `whole` steps. */

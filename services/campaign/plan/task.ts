@@ -5,7 +5,7 @@ import type { PlannedStage } from '../stage.ts';
 import { dataMix, planDiet } from './data.ts';
 import type { Draft } from './expand.ts';
 import type { Group } from './groups.ts';
-import { commonVariables, plainLaunch, userPart } from './launch.ts';
+import { commonVariables, countText, plainLaunch, userPart } from './launch.ts';
 import { layOver } from './layers.ts';
 import { lastStage } from './lineage.ts';
 import type { Member } from './lineage.ts';
@@ -23,7 +23,8 @@ export function planTask(planning: Planning, group: Group, draft: Draft): Member
     ? layOver(planning.defaults, { args: [] }, 'defaults')
     : planning.defaults;
   const scope = scopeOf(planning, group, draft, below);
-  if (!hasCommand && origin && origin.writer.stage.launch?.command === below.settings.command) {
+  const trained = origin?.writer.draft.run?.own.command;
+  if (!hasCommand && trained !== undefined && trained === below.settings.command) {
     warn(scope, 'task_trains', '', 'The task has no `command`, so it runs the training command.');
   }
 
@@ -45,11 +46,13 @@ export function planTask(planning: Planning, group: Group, draft: Draft): Member
     }),
   );
 
+  const launch = plainLaunch(scope, userPart(scope), resourcesOf(scope), { env, barredEnv: {} });
+  countText(scope, launch);
   const stage: PlannedStage = extend(place, {
     startStep: step,
     endStep: step,
     checkpoints: null,
-    launch: plainLaunch(scope, userPart(scope), resourcesOf(scope), { env, barredEnv: {} }),
+    launch,
     training: null,
     data,
     logFile: null,

@@ -11,10 +11,12 @@ import { accumulationOf, cutBatch, planBatching, statedBy } from './batching.ts'
 import type { Batching } from './batching.ts';
 import { dataMix, planDiet, warnOfRepeats } from './data.ts';
 import type { Diet } from './data.ts';
+import { addDraft } from './drafts.ts';
+import type { TrainingDraft } from './drafts.ts';
 import type { Draft, Origin } from './expand.ts';
 import { structurePath } from './groups.ts';
 import type { Group } from './groups.ts';
-import { trainingLaunch, userPart } from './launch.ts';
+import { countText, trainingLaunch, userPart } from './launch.ts';
 import { bequest } from './layers.ts';
 import { linkTo, sourceAt } from './lineage.ts';
 import type { Member, Writer } from './lineage.ts';
@@ -25,7 +27,7 @@ import type { PlannedRate } from './rates.ts';
 import { exitAfterSeconds, resourcesOf } from './resources.ts';
 import { complain, fail } from './scope.ts';
 import type { Planning, Scope } from './scope.ts';
-import { stepAfter, stepAt } from './span.ts';
+import { stepAfter, stepAt, stepOf } from './span.ts';
 import { complainOfSource, formatsOf, saveEveryOf, trainerOf } from './trainer.ts';
 
 /** The steps that a member covers, and what it takes them with. */
@@ -71,7 +73,8 @@ function describeOrigin({ writer: { stage, layer }, source }: Origin): Run['orig
   };
 }
 
-function buildStage(scope: Scope, part: Part): PlannedStage {
+/** The stage has no launch yet. */
+function buildStage(scope: Scope, part: Part): [PlannedStage, NonNullable<TrainingDraft['run']>] {
   const { startStep, endStep, origin, planned, batching, resources } = part;
   const { name: trainerName, trainer } = trainerOf(scope);
   const { layout, log } = formatsOf(scope);
@@ -120,18 +123,19 @@ function buildStage(scope: Scope, part: Part): PlannedStage {
     sizes: batching.sizes,
     accumulation,
     rate,
+    order: null,
     reversedFraction: lr?.fraction === 'S/T-fork',
     exitAfterSeconds: rangeTest || exitsItself ? null : exitAfterSeconds(scope, resources),
     source: loaded ? { resources: loaded.resources, rate: loaded.stage.training.rate } : null,
     origin: origin ? describeOrigin(origin) : undefined,
   };
 
-  return extend(place, {
+  const stage: PlannedStage = extend(place, {
     after: planned.test === null ? place.after : [...place.after, planned.test],
     startStep,
     endStep,
     checkpoints: rangeTest ? null : { dir: saveDir, layout, saveEvery },
-    launch: trainingLaunch(scope, trainer, run, part.id),
+    launch: null,
     training: {
       trainer: trainerName,
       log,
@@ -140,17 +144,38 @@ function buildStage(scope: Scope, part: Part): PlannedStage {
       rangeTestFile: rangeTest ? `${saveDir}/${trainer.rangeTestFile}` : null,
       provisionalRate: planned.provisional,
       accumulation,
+      order: null,
     },
     data,
     logFile: null,
     policy: policyOf(scope, part.recover),
   });
+  const { runSettings } = origin?.writer.stage.training ?? {};
+  if (runSettings && stage.training) stage.training.runSettings = runSettings;
+  return [stage, run];
+}
+
+function buildRangeTest(scope: Scope, part: Part): PlannedStage {
+  const [stage, run] = buildStage(scope, part);
+  stage.launch = trainingLaunch(scope, trainerOf(scope).trainer, run, part.id);
+  countText(scope, stage.launch);
+  return stage;
 }
 
 function buildWriter(scope: Scope, part: Part): Writer {
-  const { suffix, diet, resources, planned } = part;
+  const { suffix, diet, resources, planned, weightsOnly, startStep } = part;
+  const { batch, thresholds } = part.batching;
+  const [built, run] = buildStage(scope, part);
+  const stage = built as Writer['stage'];
+  const written = scope.layer.settings.horizon;
+  const horizon =
+    written === undefined
+      ? null
+      : { step: stepOf(scope, 'horizon', written, { batch, startStep }), batch };
+  const parent = part.origin?.writer.draft ?? null;
   return {
-    stage: buildStage(scope, part) as Writer['stage'],
+    stage,
+    draft: addDraft(scope, diet.mix, { stage, run, parent, weightsOnly, thresholds, horizon }),
     suffix,
     layer: bequest(scope.layer, scope.planning.defaults.settings, planned.nominal),
     peak: planned.nominal,
@@ -227,7 +252,7 @@ export function planTraining(planning: Planning, group: Group, draft: Draft): Me
     recover: recoveryOf(scope, extend(stretch, { hasSource: origin !== null }), used),
     suffix,
   });
-  if (group.rangeTest) return { stages: [buildStage(scope, part)], name, suffix, last: null };
+  if (group.rangeTest) return { stages: [buildRangeTest(scope, part)], name, suffix, last: null };
 
   const change = draft.variant?.fields.switch ?? group.switch;
   const [before, writer] = change

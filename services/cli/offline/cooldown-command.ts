@@ -112,6 +112,7 @@ function runOf(
     sizes: {},
     accumulation: null,
     rate: { peak: peak ?? min, min, initial: 0, warmup: 0, decay, end: start + length, clock },
+    order: null,
     reversedFraction: options.fraction === 'S/T',
     exitAfterSeconds: null,
     source: null,

@@ -14,6 +14,7 @@ import { plan } from '../../campaign/plan/index.ts';
 import type { Plan } from '../../campaign/stage.ts';
 import { plainText } from '../../trainers/logs/index.ts';
 import { readUpTo } from './files.ts';
+import { localRunSettings } from './run-settings.ts';
 import { planTree } from './tree.ts';
 
 export interface PlanOptions {
@@ -23,10 +24,10 @@ export interface PlanOptions {
   script?: string;
 }
 
-async function fromFile<T>(file: string, read: (bytes: Uint8Array) => T): Promise<T> {
+async function fromFile<T>(file: string, read: (bytes: Uint8Array) => T | Promise<T>): Promise<T> {
   const bytes = await readUpTo(file, MAX_DOCUMENT_BYTES);
   try {
-    return read(bytes);
+    return await read(bytes);
   } catch (error) {
     if (!(error instanceof InvalidInput)) throw error;
     const { length } = error.mistakes;
@@ -53,10 +54,13 @@ function scriptOf({ stages }: Plan, name: string, target: Target): string {
 
 export async function dryRun(file: string, options: PlanOptions): Promise<string> {
   const given = options.cluster === undefined ? null : await fromFile(options.cluster, readTarget);
-  return fromFile(file, (bytes) => {
+  return fromFile(file, async (bytes) => {
     const { definition, lineOf } = readDefinition(bytes, options.set);
     const target = given ?? targetForName(definition.cluster);
-    const planned = locating(lineOf, () => plan(definition, target));
+    // A server plans without them first, so the definition must hold without them too.
+    const written = locating(lineOf, () => plan(definition, target));
+    const outcomes = await localRunSettings(written);
+    const planned = outcomes ? locating(lineOf, () => plan(definition, target, outcomes)) : written;
     if (options.script !== undefined) return scriptOf(planned, options.script, target);
     const described = describePlan(
       { ...planned, warnings: withLines(planned.warnings, lineOf) },

@@ -21,20 +21,36 @@ function ratesOf({ lrCurve, provisionalRate, rangeTest }: PlanStage): string {
   return rates.length === 0 ? '' : shown + (provisionalRate ? ' (provisional)' : '');
 }
 
-function dataOf({ data }: PlanStage): string {
-  const parts = data.map(({ dataset, share, tokens, epochs }) => {
+const epochsOf = (epochs: number): string => `${Number(epochs.toPrecision(2))} epochs`;
+
+function dataOf({ data, repeated }: PlanStage): string {
+  const parts = data.map(({ dataset, share, tokens, epochs, poolEpochs }) => {
     const name = share === 1 ? dataset : `${mixShare(share)} ${dataset}`;
-    const passes = epochs === null ? '' : `, ${Number(epochs.toPrecision(2))} epochs`;
+    const isMixed = poolEpochs !== null && poolEpochs > Math.max(1, epochs ?? 0);
+    const pool = isMixed ? ` drawn from ${epochsOf(poolEpochs)}` : '';
+    const passes = epochs === null ? '' : `, ${epochsOf(epochs)}${pool}`;
     return tokens === null ? name : `${name} (${formatTokens(tokens)}${passes})`;
   });
-  return parts.join(' + ');
+  const percent = Math.round(100 * (repeated ?? 0));
+  return [parts.join(' + '), percent > 0 && `${percent}% repeats`].filter(Boolean).join(', ');
+}
+
+function settingsOf({ name, runSettings }: PlanStage): string[] {
+  const taken = Object.entries(runSettings?.stage === name ? (runSettings.taken ?? {}) : {});
+  if (taken.length === 0) return [];
+  return [
+    `Taken for ${name} from ${runSettings?.file}, where the definition is silent:`,
+    ...taken.map(([variable, value]) => `  ${variable}=${value}`),
+  ];
 }
 
 function cellsOf(stage: PlanStage, branch: string): string[] {
   const { name, id, kind, sourceStep, startStep, endStep, startTokens, endTokens, bestOf } = stage;
+  const { horizon } = stage;
   const notes = [
     id !== null && `id ${id}`,
     sourceStep !== null && sourceStep !== startStep && `weights of step ${sourceStep}`,
+    sourceStep === null && horizon !== null && horizon !== endStep && `horizon ${horizon}`,
     bestOf !== null && `best of ${bestOf.length}`,
     stage.fallbacks > 0 && `${stage.fallbacks} fallback(s)`,
   ].filter(Boolean);
@@ -97,6 +113,8 @@ export function planTree(plan: DescribedPlan): string {
   const budget = plan.budget ? `, with a budget of ${plan.budget.nodeHours} node-hours` : '';
   const title = `${plan.name} on ${plan.cluster}: ${plan.stages.length} stage(s) in ${plan.outputDir}${budget}`;
   const warnings = plan.warnings.map((warning) => `Warning: ${formatMistake(warning)}`);
-  const sections = [[title], table, warnings].filter((lines) => lines.length > 0);
+  const sections = [[title], table, ...plan.stages.map(settingsOf), warnings].filter(
+    (lines) => lines.length > 0,
+  );
   return plainText(sections.map((lines) => `${lines.join('\n')}\n`).join('\n'));
 }

@@ -1,4 +1,5 @@
 import { isDeepStrictEqual } from 'node:util';
+import { begunStages } from '../../campaign/begun.ts';
 import type { Target } from '../../campaign/cluster.ts';
 import type { Definition } from '../../campaign/definition/index.ts';
 import { difference } from '../../campaign/plan/difference.ts';
@@ -53,7 +54,8 @@ export function reviseCampaign(
       select: { definition: true, campaign: { select: { outputDir: true } } },
     });
 
-    const planned = plan(definition, target, snapshot.status.outcomes);
+    const begun = begunStages(snapshot.stages);
+    const planned = plan(definition, target, snapshot.status.outcomes, begun);
     const fixed = { name, cluster: snapshot.cluster.name, outputDir: stored.campaign.outputDir };
     const moved = changedAddress(fixed, planned);
     const mistakes =

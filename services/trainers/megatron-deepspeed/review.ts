@@ -8,12 +8,23 @@ const FIXED_BY_ARCH: [RegExp, Record<string, number>][] = [
   [/^(33B|llama-3\.2-33[Bb])$/, { SEQ: 4096, TP: 6, MICRO_BATCH: 1, GRAD_ACC_STEPS: 1 }],
 ];
 
-const SURVIVES_BASH = /^[\w@%+=:,./\-\P{ASCII}]*$/u;
+export const SURVIVES_BASH = /^[\w@%+=:,./\-\P{ASCII}]*$/u;
+
+/** The names that give the 7B model by design. Any other unknown name gives it too. */
+const NAMES_OF_7B = /^(7B|AuroraGPT-7B|aurora-gpt-7b|llama-3\.[12]-7[Bb])?$/;
+
+export function fixedByArch(arch: string): Record<string, number> | undefined {
+  return FIXED_BY_ARCH.find(([names]) => names.test(arch))?.[1];
+}
 
 export function reviewArch(run: Run, variables: (run: Run) => Invocation['env']): Remark[] {
   const arch = run.own.env.MODEL_ARCH ?? '';
-  const fixed = FIXED_BY_ARCH.find(([names]) => names.test(arch))?.[1];
-  if (!fixed) return [];
+  const fixed = fixedByArch(arch);
+  if (!fixed) {
+    if (NAMES_OF_7B.test(arch) || run.own.env.HIDDEN !== undefined) return [];
+    const message = `train_alcf.sh does not know MODEL_ARCH=${arch}, and trains its 7B model for any such name.`;
+    return [{ field: 'env.MODEL_ARCH', code: 'unknown_model', message }];
+  }
   const env = variables(run);
   return Object.entries(fixed)
     .filter(([name, value]) => name in env && env[name] !== value)
@@ -48,6 +59,14 @@ export function reviewWrapper(run: Run): Remark[] {
     remarks.push({ field: 'resources', code: 'unknown_gpus', message });
   }
   return remarks;
+}
+
+/** The wrapper makes a batch of all the GPUs that it finds. */
+export function reviewBatch({ batch, source, resources, own }: Run): Remark[] {
+  const nodes = source?.resources?.nodes ?? resources.nodes;
+  if (batch || own.env.GLOBAL_BATCH !== undefined || nodes === resources.nodes) return [];
+  const message = `There is no \`batch\`, so on ${resources.nodes} node(s) in place of ${nodes} the wrapper may take another, and with it another sample order.`;
+  return [{ field: 'resources.nodes', code: 'unplanned_batch', message }];
 }
 
 export function reviewZero({ source, resources, own }: Run): Remark[] {

@@ -154,3 +154,15 @@ read_file() {
   cat -- "$1"
   emit ''
 }
+
+# Sends the lines in the first $2 bytes of $1 that set one of the names in $3. The others may hold
+# secrets, so they never leave the cluster. A file that cannot be read has none.
+read_variables() {
+  local LC_ALL=C line found='' mark=$'[\xef\xbb\xbf\xff\xfe]*'
+  if [[ -f $1 && -r $1 ]]; then
+    while IFS= read -r line || [[ -n $line ]]; do
+      [[ $line =~ ^$mark(export\ )?([A-Z_0-9]+)= && " $3 " == *" ${BASH_REMATCH[2]} "* ]] && found+=$line$'\n'
+    done < <(exec head -c "$2" -- "$1")
+  fi
+  emit variables "$found"
+}

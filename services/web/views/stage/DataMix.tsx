@@ -7,11 +7,14 @@ import { formatTokens } from '../../lib/format.ts';
 
 const short = (value: number): number => Number(value.toPrecision(3));
 
-function amountOf({ tokens, epochs, totalEpochs }: PlanStage['data'][number]): string {
+function amountOf(part: PlanStage['data'][number]): string {
+  const { tokens, epochs, totalEpochs, poolEpochs, repeated } = part;
   return [
     tokens !== null && `${formatTokens(tokens)} tokens`,
     epochs !== null && `${short(epochs)} epochs`,
     totalEpochs !== null && totalEpochs !== epochs && `${short(totalEpochs)} with earlier stages`,
+    poolEpochs !== null && poolEpochs > 1 && `drawn from ${short(poolEpochs)} epochs`,
+    repeated !== null && repeated >= 0.005 && `${Math.round(100 * repeated)}% repeats`,
   ]
     .filter(Boolean)
     .join(' · ');

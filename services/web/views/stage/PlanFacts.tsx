@@ -21,6 +21,8 @@ interface PlanFactsProps {
 export function PlanFacts({ plan, linkOf }: PlanFactsProps): ReactElement {
   const { parent, bestOf } = plan;
   const trains = plan.kind !== 'task';
+  const percent = Math.round(100 * (plan.repeated ?? 0));
+  const taken = Object.entries(plan.runSettings?.taken ?? {});
   const facts = {
     Kind: plan.trainer ? `${plan.kind}, with ${plan.trainer}` : plan.kind,
     From: bestOf
@@ -38,6 +40,11 @@ export function PlanFacts({ plan, linkOf }: PlanFactsProps): ReactElement {
       plan.batch &&
       `${formatTokens(plan.startTokens)} to ${formatTokens(plan.endTokens)}`,
     Batch: plan.batch && batchOf(plan.batch),
+    Horizon: plan.horizon && `step ${formatCount(plan.horizon)}`,
+    Repeats: percent > 0 && `about ${percent}% of its samples`,
+    'Recorded by the run': taken.length > 0 && (
+      <code>{taken.map(([name, value]) => `${name}=${value}`).join(' ')}</code>
+    ),
     Saves: plan.saveEvery && `every ${plural(plan.saveEvery, 'step')}`,
     'Each job': resourcesOf(plan),
     Rate: plan.provisionalRate && 'provisional, until its range test reports',

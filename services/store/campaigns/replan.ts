@@ -1,0 +1,59 @@
+// Plans the latest revision again: with what running has told, or because an earlier version planned it.
+import { begunStages } from '../../campaign/begun.ts';
+import type { Target } from '../../campaign/cluster.ts';
+import type { Snapshot } from '../../campaign/decide/snapshot.ts';
+import type { Definition } from '../../campaign/definition/index.ts';
+import { InvalidInput } from '../../campaign/mistakes.ts';
+import { plan } from '../../campaign/plan/index.ts';
+import type { Mistake, Plan } from '../../campaign/stage.ts';
+import type { Tx } from '../db.ts';
+import { asJson, fromJson } from '../rows.ts';
+import type { Change } from './change.ts';
+import type { Loaded } from './load.ts';
+import { storeStages } from './stages.ts';
+
+/** Version 1 gave each stage a pool of its own, which those that have not begun must give up. */
+export function lacksSampleOrders({ stages }: Snapshot): boolean {
+  return stages.some(({ spec }) => spec.training && spec.training.order === undefined);
+}
+
+const revisionOf = ({ id, revision }: Loaded): { campaignId: number; number: number } => ({
+  campaignId: id,
+  number: revision,
+});
+
+export async function planAgain(
+  tx: Tx,
+  loaded: Loaded,
+  { status, stages }: Snapshot,
+): Promise<Plan | InvalidInput> {
+  const stored = await tx.revision.findUniqueOrThrow({
+    where: { campaignId_number: revisionOf(loaded) },
+  });
+  const definition = fromJson<Definition>(stored.definition);
+  try {
+    return plan(definition, fromJson<Target>(stored.target), status.outcomes, begunStages(stages));
+  } catch (error) {
+    if (error instanceof InvalidInput) return error;
+    throw error;
+  }
+}
+
+/** Nobody is there to read the answer, so a warning that is new becomes an event. */
+export async function storePlan(
+  { tx, events }: Change,
+  loaded: Loaded,
+  { name, cluster, stages, warnings }: Plan,
+): Promise<void> {
+  await storeStages(tx, loaded.id, stages);
+  const where = { campaignId_number: revisionOf(loaded) };
+  const stored = await tx.revision.findUniqueOrThrow({ where, select: { warnings: true } });
+  const told = new Set(fromJson<Mistake[]>(stored.warnings).map(({ message }) => message));
+  await tx.revision.update({
+    where,
+    data: { warnings: warnings.map(asJson) },
+    select: { number: true },
+  });
+  for (const warning of warnings.filter(({ message }) => !told.has(message)))
+    events.push({ type: 'campaign.warning', data: { campaign: name, cluster, ...warning } });
+}
