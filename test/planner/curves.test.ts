@@ -186,7 +186,8 @@ function walk(stage: PlannedStage, source: Saved | undefined) {
     const now = rateOf(run.schedule, { samples: done, tokens: done });
     saved.set(step, { samples, rate: now });
     worst = Math.max(worst, Math.abs(now - rateAt(rate, step)));
-    if (step >= run.lastStep || (step > stage.startStep && step % run.exitEvery === 0)) break;
+    if (step >= run.lastStep || samples * run.seqLength >= run.lastToken) break;
+    if (step > stage.startStep && step % run.exitEvery === 0) break;
     samples += run.batchAt(samples, step);
     step += 1;
   }

@@ -12,6 +12,7 @@ export interface State {
   tokens: number;
   weights: Float32Array;
   optimizer: Optimizer;
+  optimizerName?: string;
   schedule: Schedule;
   /** It differs from `samples` when a checkpoint was loaded without its optimizer. */
   progress: Progress;

@@ -23,6 +23,7 @@ export interface Knobs {
   saveMs: number;
   minuteMs: number;
   keepLast: number;
+  corpusSamples: number;
   gateSteps: number[];
   gateFile: string;
   faults: Fault[];
@@ -58,6 +59,7 @@ export function readKnobs(): Knobs {
     saveMs: knob('PRACTICE_SAVE_MS', 0),
     minuteMs: knob('PRACTICE_MINUTE_MS', 60_000),
     keepLast: knob('PRACTICE_KEEP_LAST', 0),
+    corpusSamples: Math.ceil(knob('PRACTICE_CORPUS_SAMPLES', 0)) || Infinity,
     gateSteps,
     gateFile: env.PRACTICE_GATE_FILE ?? '',
     faults: list('PRACTICE_FAULT').map(readFault),

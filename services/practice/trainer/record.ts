@@ -3,6 +3,7 @@ import { join } from 'node:path';
 import { appendEntry } from '../journal.ts';
 
 export const RUNS_FILE = 'runs.jsonl';
+export const SAMPLES_FILE = 'samples.jsonl';
 
 export type RunEvent =
   | {
@@ -27,6 +28,11 @@ export type TrainerEntry = RunEvent & {
   stage: string | null;
 };
 
+export interface SamplesEntry extends Pick<TrainerEntry, 'campaign' | 'stage'> {
+  step: number;
+  samples: string[];
+}
+
 const run = `${process.pid}-${Date.now()}`;
 
 export function recordsFolder(): string {
@@ -44,4 +50,10 @@ export function record(event: RunEvent): void {
     stage: env.ANNEAL_STAGE ?? null,
   };
   appendEntry(join(recordsFolder(), RUNS_FILE), entry);
+}
+
+export function recordSamples(step: number, samples: string[]): void {
+  const { ANNEAL_CAMPAIGN: campaign = null, ANNEAL_STAGE: stage = null } = process.env;
+  const entry: SamplesEntry = { campaign, stage, step, samples };
+  appendEntry(join(recordsFolder(), SAMPLES_FILE), entry);
 }

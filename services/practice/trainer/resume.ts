@@ -16,8 +16,13 @@ function restore(fresh: State, saved: State, load: Load, strikes: Strikes): Stat
   if (withOptimizer) schedule = restoreSchedule(schedule, saved.schedule, load.policy);
   if (strikes('old-rate', step)) schedule = saved.schedule;
   // The schedule's place is saved with the optimizer, so a run without that warms up again.
-  const { optimizer, progress } = withOptimizer ? saved : fresh;
-  return { ...fresh, weights, diverged, step, samples, tokens, optimizer, schedule, progress };
+  const {
+    optimizer,
+    optimizerName = fresh.optimizerName,
+    progress,
+  } = withOptimizer ? saved : fresh;
+  const kept = { weights, diverged, step, samples, tokens, optimizer, optimizerName };
+  return { ...fresh, ...kept, schedule, progress };
 }
 
 /** `loadedStep` is null for random weights. A missing tracker is only a warning. */
@@ -29,6 +34,7 @@ export function resume(run: Run, strikes: Strikes): { state: State; loadedStep: 
     tokens: 0,
     weights: randomWeights(seeded(`weights ${run.seed}`)),
     optimizer: newOptimizer(),
+    optimizerName: run.optimizerName,
     schedule: run.schedule,
     progress: { samples: 0, tokens: 0 },
     mix: run.mix,

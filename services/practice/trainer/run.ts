@@ -2,6 +2,7 @@
 import type { Layout } from './checkpoint.ts';
 import type { StepResult } from './model.ts';
 import type { Schedule, SchedulePolicy } from './rate.ts';
+import type { Pool } from './samples.ts';
 import type { Mix } from './text.ts';
 
 export interface StepReport extends StepResult {
@@ -13,6 +14,7 @@ export interface StepReport extends StepResult {
   seqLength: number;
   rate: number;
   elapsedMs: number;
+  isSkipped: boolean;
 }
 
 /** A trainer's log lines. */
@@ -41,11 +43,17 @@ export interface Run {
   voice: Voice;
   seed: number;
   mix: Mix;
+  /** The pool of a job that begins at this step. */
+  poolAt: (step: number) => Pool;
   seqLength: number;
   batchAt: (samples: number, step: number) => number;
   lastStep: number;
+  /** Training also ends once this many tokens are consumed. */
+  lastToken: number;
   schedule: Schedule;
   scheduleCounts: 'samples' | 'steps';
+  /** Under another than its checkpoint's, Megatron-DeepSpeed skips every update and logs on. */
+  optimizerName?: string;
   load: Load | null;
   saveDir: string | null;
   /** Each of these is off at 0. */
@@ -66,6 +74,7 @@ export interface Run {
 
 export const RUN_DEFAULTS = {
   seed: 1234,
+  lastToken: Infinity,
   exitEvery: 0,
   exitAfterMinutes: 0,
   keepLast: 0,

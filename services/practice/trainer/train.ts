@@ -8,31 +8,45 @@ import { type StepResult, trainStep, validationLoss } from './model.ts';
 import { seeded } from './random.ts';
 import { rangeTest } from './range-test.ts';
 import { rateOf } from './rate.ts';
-import { record } from './record.ts';
+import { record, recordSamples } from './record.ts';
 import { resume } from './resume.ts';
-import type { Run } from './run.ts';
+import type { Run, StepReport } from './run.ts';
+import { type Data, sampleAt } from './samples.ts';
 import { save } from './save.ts';
 import type { Mix } from './text.ts';
 
 const BAD_BATCH: Mix = new Map([['noise', 1]]);
 const EVALUATION_BATCHES = 4;
+/** Of a larger batch, only so many samples are drawn. */
+const MAX_DRAWN = 256;
 
 const due = (step: number, every: number): boolean => every > 0 && step % every === 0;
 
-/** The text of a step depends on the seed and the step alone, so a resumed run loses nothing. */
-function advance(run: Run, state: State, strikes: Strikes): StepResult & { batch: number } {
+/** The text of a step is made up from its samples' names, so a resumed run loses nothing. */
+function advance(
+  run: Run,
+  data: Data,
+  state: State,
+  strikes: Strikes,
+): StepResult & Pick<StepReport, 'batch' | 'isSkipped'> {
   const step = state.step + 1;
   const batch = run.batchAt(state.samples, state.step);
+  const samples = Array.from({ length: Math.min(batch, MAX_DRAWN) }, (_, index) =>
+    sampleAt(data, state.samples + index),
+  );
+  recordSamples(step, samples);
   const mix = strikes('blip', step) ? BAD_BATCH : run.mix;
-  const rate = state.diverged ? 0 : rateOf(state.schedule, state.progress);
-  const result = trainStep(state, mix, rate, seeded(`text ${run.seed} ${step}`));
+  const isSkipped = state.optimizerName !== run.optimizerName;
+  const rate = state.diverged || isSkipped ? 0 : rateOf(state.schedule, state.progress);
+  const result = trainStep(state, mix, rate, seeded(`text ${run.seed} ${samples.join()}`));
   const advanced = run.scheduleCounts === 'steps' ? 1 : batch;
   // The schedule is told of a step's tokens only at the next step.
-  state.progress = { samples: state.progress.samples + advanced, tokens: state.tokens };
+  if (!isSkipped)
+    state.progress = { samples: state.progress.samples + advanced, tokens: state.tokens };
   state.step = step;
   state.samples += batch;
   state.tokens += batch * run.seqLength;
-  return { ...result, batch };
+  return { ...result, batch, isSkipped };
 }
 
 async function evaluate(run: Run, knobs: Knobs, state: State): Promise<void> {
@@ -52,14 +66,15 @@ function reasonToExit(run: Run, knobs: Knobs, step: number, termed: boolean): st
 
 /** False if it left before its last step, or at it but by an exit flag. */
 async function loop(run: Run, knobs: Knobs, state: State, strikes: Strikes): Promise<boolean> {
-  const { lastStep, seqLength } = run;
+  const { lastStep, seqLength, mix, seed } = run;
+  const data = { mix, seed, pool: run.poolAt(state.step), corpusSamples: knobs.corpusSamples };
   let termed = false;
   if (run.handlesTerm) process.removeAllListeners('SIGTERM').on('SIGTERM', () => (termed = true));
 
-  while (state.step < lastStep) {
+  while (state.step < lastStep && state.tokens < run.lastToken) {
     const began = performance.now();
     await strikeBefore(state.step + 1, state, strikes);
-    const result = advance(run, state, strikes);
+    const result = advance(run, data, state, strikes);
     const left = knobs.stepMs - (performance.now() - began);
     await (left > 0 ? sleep(Math.ceil(left)) : breathe());
 

@@ -1,14 +1,22 @@
 // ALCF's Megatron-DeepSpeed. Its wrapper, which turns variables into these flags, is train_alcf.sh.
-import { existsSync } from 'node:fs';
+import { existsSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
+import { dataParallelSize } from '../batch.ts';
 import { type Layout, readTracker, writeInPlace } from '../checkpoint.ts';
 import { readBlend, readDataList } from '../data.ts';
 import { ensure } from '../failure.ts';
-import { type FlagTypes, parseFlags, typed } from '../flags.ts';
+import { type Flags, type FlagTypes, parseFlags, typed } from '../flags.ts';
 import { fixed, general, padded, timestamp } from '../numbers.ts';
 import { checkSchedule } from '../rate.ts';
 import type { Load, Run, StepReport, Voice } from '../run.ts';
-import { COMMON_FLAGS, COMMON_VOICE, readCommon, TRACKER } from './megatron.ts';
+import {
+  COMMON_FLAGS,
+  COMMON_VOICE,
+  modelParallelSize,
+  readCommon,
+  required,
+  TRACKER,
+} from './megatron.ts';
 
 const FLAGS: FlagTypes = {
   ...COMMON_FLAGS,
@@ -20,21 +28,20 @@ const FLAGS: FlagTypes = {
     'infinite-cosine',
     'infinite-inv-square-root',
   ],
-  ...typed('int', 'lr-warmup-tokens ds-sequence-parallel-size'),
+  ...typed('int', 'train-tokens lr-warmup-tokens ds-sequence-parallel-size'),
   ...typed(
     'float',
     'constant-lr lr-constant-fraction lr-cooldown-fraction lr_constant_plus_cooldown_frac',
   ),
-  ...typed('text', 'data-file-list load-tag'),
-  ...typed('switch', 'lr_constant_plus_cooldown lr-finder'),
+  ...typed('text', 'data-file-list load-tag deepspeed_config'),
+  ...typed('switch', 'lr_constant_plus_cooldown lr-finder shuffle-sample-in-corpus'),
   // No effect here. Nor has --timescale in the real trainer, whose schedule is never given it.
   ...typed('int', 'zero-stage num-key-value-heads rotary-position-embeddings-theta'),
   ...typed('float', 'timescale sophiag-beta1 sophiag-beta2 sophiag-rho'),
-  ...typed('text', 'deepspeed_config'),
   ...typed(
     'switch',
     `deepspeed universal-checkpoint no-load-lr-state no-pipeline-parallel checkpoint-activations
-     use-flash-attn-v2 use-flash-attn-builder shuffle-sample-in-corpus blend-sample-in-corpus`,
+     use-flash-attn-v2 use-flash-attn-builder blend-sample-in-corpus`,
   ),
 };
 
@@ -67,11 +74,10 @@ function progress(report: StepReport): string {
     `learning_rate=${general(report.rate)}`,
     `global_batch_size=${padded(report.batch, 5)}`,
     // The trainer prints a loss only if it is above 0, which NaN is not.
-    ...(report.loss > 0 ? [`lm loss=${fixed(report.loss, 6)}`] : []),
-    'loss_scale=1.0',
-    `grad_norm=${fixed(report.gradNorm, 3)}`,
+    ...(report.loss > 0 && !report.isSkipped ? [`lm loss=${fixed(report.loss, 6)}`] : []),
+    ...(report.isSkipped ? [] : ['loss_scale=1.0', `grad_norm=${fixed(report.gradNorm, 3)}`]),
     `actual_seqlen=${padded(report.seqLength, 5)}`,
-    'number_of_skipped_iterations=  0',
+    `number_of_skipped_iterations=${padded(Number(report.isSkipped), 3)}`,
     'number_of_nan_iterations=  0',
     `samples_per_second=${fixed(samplesPerSecond, 3)}`,
     `tokens_per_gpu_per_second_tgs=${fixed((samplesPerSecond * report.seqLength) / gpus, 3)}`,
@@ -90,8 +96,23 @@ const VOICE: Voice = {
     ),
 };
 
+function checkConfig(flags: Flags): void {
+  const [file, batch] = [flags.text('deepspeed_config'), flags.number('global-batch-size')];
+  if (file === undefined) return;
+  const config = JSON.parse(readFileSync(file, 'utf8')) as { gradient_accumulation_steps?: number };
+  const steps = config.gradient_accumulation_steps;
+  if (!steps) return;
+  const full =
+    required(flags, 'micro-batch-size') * steps * dataParallelSize(modelParallelSize(flags));
+  ensure(
+    batch === full,
+    `Check batch related parameters. train_batch_size is not equal to micro_batch_per_gpu * gradient_acc_step * world_size ${batch} != ${full}`,
+  );
+}
+
 export function megatronDeepSpeed(args: string[]): Run {
   const flags = parseFlags(args, FLAGS);
+  checkConfig(flags);
   const common = readCommon(flags);
   const { decay } = common.schedule;
   const share = (name: string, usual: number): number => (flags.number(name) ?? usual) * decay;
@@ -120,6 +141,12 @@ export function megatronDeepSpeed(args: string[]): Run {
     layout: DEEPSPEED_LAYOUT,
     voice: VOICE,
     mix: list === undefined ? readBlend(blend ?? []) : readDataList(list),
+    poolAt: (step) => ({
+      ...common.poolAt(step),
+      shuffles: flags.has('shuffle-sample-in-corpus') ? 'whole' : 'epochs',
+    }),
+    optimizerName: flags.text('optimizer'),
+    lastToken: flags.number('train-tokens') ?? Infinity,
     schedule: checkSchedule({ ...common.schedule, alcf }),
     load,
     savesLastStepAgain: true,

@@ -20,7 +20,10 @@ export const MEGATRON_LM_FLAGS: FlagTypes = {
     'lr-wsd-decay-iters lr-wsd-decay-samples context-parallel-size save-retain-interval ckpt-step',
   ),
   ...typed('float', 'lr-warmup-init'),
-  ...typed('text', 'step-batch-size-schedule data-args-path pretrained-checkpoint'),
+  ...typed(
+    'text',
+    'step-batch-size-schedule data-args-path pretrained-checkpoint phase-transition-iterations',
+  ),
   ...typed('switch', 'mock-data override-opt-param-scheduler use-checkpoint-opt-param-scheduler'),
   // No effect here.
   ...typed('int', 'num-query-groups rotary-base expert-model-parallel-size'),

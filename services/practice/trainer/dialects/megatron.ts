@@ -73,8 +73,20 @@ export function required(flags: Flags, name: string): number {
 interface Length {
   batchAt: BatchAt;
   lastStep: number;
+  poolAt: Run['poolAt'];
   /** A length for the schedule: `name-iters` or `name-samples`, whichever the run counts in. */
   samplesOf: (name: string) => number | undefined;
+}
+
+/** Megatron-LM begins a pool of its own at a phase's first step. */
+function phases(flags: Flags, trainSamples: number, batch: number): Run['poolAt'] {
+  const starts = flags.text('phase-transition-iterations')?.split(',').map(Number) ?? [];
+  ensure(starts.length === 0 || flags.has('train-samples'), 'expected --train-samples with phases');
+  return (step) => ({
+    shuffles: 'epochs',
+    from: Math.max(0, ...starts.filter((start) => start <= step)) * batch,
+    to: Math.min(trainSamples, ...starts.filter((start) => start > step).map((end) => end * batch)),
+  });
 }
 
 function readLength(flags: Flags, fullBatch: number): Length {
@@ -109,7 +121,8 @@ function readLength(flags: Flags, fullBatch: number): Length {
   let lastStep = unit === 'iters' ? total : Math.floor(total / fullBatch);
   if (ramp) lastStep = stepsWithRampup(batchAt, ramp[2] ?? 0, total);
   if (steps !== undefined && unit === 'samples') lastStep = stepsWithSchedule(batchAt, total);
-  return { batchAt, lastStep, samplesOf };
+  const poolAt = phases(flags, samplesOf('train') ?? 0, fullBatch);
+  return { batchAt, lastStep, poolAt, samplesOf };
 }
 
 function readSchedule(flags: Flags, { samplesOf }: Length): Schedule {
@@ -143,11 +156,14 @@ function readLoad(flags: Flags): Load | null {
   return { dir, take, policy, required: flags.has('exit-on-missing-checkpoint') };
 }
 
-export function readCommon(flags: Flags): Omit<Run, 'layout' | 'voice' | 'mix'> {
-  const modelParallel = ['tensor-model', 'pipeline-model', 'context', 'ds-sequence']
+export function modelParallelSize(flags: Flags): number {
+  return ['tensor-model', 'pipeline-model', 'context', 'ds-sequence']
     .map((kind) => flags.number(`${kind}-parallel-size`) ?? 1)
     .reduce((product, size) => product * size);
-  const dataParallel = dataParallelSize(modelParallel);
+}
+
+export function readCommon(flags: Flags): Omit<Run, 'layout' | 'voice' | 'mix'> {
+  const dataParallel = dataParallelSize(modelParallelSize(flags));
   const microBatch = required(flags, 'micro-batch-size');
   const length = readLength(flags, flags.number('global-batch-size') ?? microBatch * dataParallel);
   ensure(!flags.has('save') || flags.has('save-interval'), 'save_interval is not None');
@@ -157,6 +173,7 @@ export function readCommon(flags: Flags): Omit<Run, 'layout' | 'voice' | 'mix'> 
     seqLength: required(flags, 'seq-length'),
     batchAt: divisible(length.batchAt, microBatch, dataParallel),
     lastStep: length.lastStep,
+    poolAt: length.poolAt,
     schedule: readSchedule(flags, length),
     load: readLoad(flags),
     saveDir: flags.text('save') ?? null,

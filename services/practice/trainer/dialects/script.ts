@@ -79,6 +79,7 @@ export function script(args: string[]): Run {
     voice: VOICE,
     seed: flags.number('seed') ?? RUN_DEFAULTS.seed,
     mix: list ? readDataList(list) : DEFAULT_MIX,
+    poolAt: () => ({ shuffles: 'epochs', from: 0, to: Number.MAX_SAFE_INTEGER }),
     seqLength: number('SEQ_LENGTH', 1),
     batchAt: readBatch(),
     lastStep,
