@@ -48,6 +48,7 @@ export function renderScript(
     '',
     ...whereabouts(stage, launch),
     withoutLintNotes(adapter.prelude),
+    ...trainerPrelude(stage),
     ...modules,
     '',
   ];
@@ -56,6 +57,11 @@ export function renderScript(
 
 function withoutLintNotes(code: string): string {
   return code.replace(/^ *# shellcheck .*\n/gm, '');
+}
+
+function trainerPrelude({ training }: PlannedStage): string[] {
+  const file = training && trainers[training.trainer as TrainerName].prelude;
+  return file ? [withoutLintNotes(shell[file])] : [];
 }
 
 /** The Python that the stage's trainer needs, and the shell that writes it out. */

@@ -168,6 +168,7 @@ export const megatronDeepSpeed: Trainer = {
     saveEvery: 'SAVE_INTERVAL',
     exitAfter: '--exit-duration-in-mins',
   },
+  prelude: 'services/trainers/megatron-deepspeed/own-config.sh',
   fitRate,
   review: (run) => [
     ...noGrowingBatch(run, 'train_alcf.sh always passes --train-iters, which rules that out'),

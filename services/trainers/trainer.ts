@@ -1,5 +1,6 @@
 // A trainer turns a planned run into its own variables and arguments. It runs nothing itself.
 import type { python } from '../../generated/python.ts';
+import type { shell } from '../../generated/shell.ts';
 import type { BatchSchedule, Threshold } from '../campaign/batch.ts';
 import type { RateSchedule } from '../campaign/rate.ts';
 import type { SamplePool } from '../campaign/stage.ts';
@@ -156,6 +157,8 @@ export interface Trainer {
   names: Partial<Record<keyof Sizes | 'saveEvery' | 'exitAfter', string>>;
   /** The modules of Anneal's Python that its jobs get, besides those that all of them import. */
   python?: (keyof typeof python)[];
+  /** Shell that its jobs run before `setup`. */
+  prelude?: keyof typeof shell;
   /** The nearest curve that it can be told to follow. */
   fitRate?(rate: RateSchedule): RateSchedule;
   review(run: Run): Remark[];
