@@ -25,7 +25,11 @@ export function register(program: Command): void {
       '--train-tokens <tokens>',
       'the same in tokens, with --global-batch and --sequence-length',
     )
-    .optionsGroup('The trainer:')
+    .optionsGroup('The trainer (what the run recorded in <load>/.env outranks a default):')
+    .option(
+      '--horizon <step>',
+      'the last step that the run was launched for; it fixes the sample order',
+    )
     .option('--lr <rate>', "the run's peak rate (default: $LR, or LR in <load>/.env, when it runs)")
     .option('--min-lr <rate>', 'the rate to end at', '2e-5')
     .option('--train-script <file>', 'the wrapper', 'train_alcf.sh')
@@ -52,8 +56,11 @@ export function register(program: Command): void {
     .option('--filesystems <a:b>', 'for the PBS header', 'flare:home')
     .option('--nodes <number>', 'for the PBS header', '256')
     .addHelpText('after', EXAMPLES)
-    .action(async (options: CooldownOptions) => {
+    .action(async (options: Omit<CooldownOptions, 'stated'>, command: Command) => {
       const { runCooldown } = await import('../offline/cooldown.ts');
-      await runCooldown(options);
+      const stated = Object.keys(options).filter(
+        (name) => command.getOptionValueSource(name) !== 'default',
+      );
+      await runCooldown({ ...options, stated });
     });
 }

@@ -7,10 +7,12 @@ import { formatRate, parseNumber } from '../../campaign/quantities.ts';
 import { quote } from '../../remote/quote.ts';
 import type { Resources } from '../../schedulers/scheduler.ts';
 import { megatronDeepSpeed as trainer } from '../../trainers/megatron-deepspeed.ts';
-import { given, overruledBy } from '../../trainers/trainer.ts';
+import { overruledBy } from '../../trainers/trainer.ts';
 import type { Invocation, Run } from '../../trainers/trainer.ts';
-import { countIn, nameOf } from './cooldown-options.ts';
+import { nameOf } from './cooldown-options.ts';
 import type { Cooldown, CooldownOptions } from './cooldown-options.ts';
+import { batchOf, warnOfRepeats } from './cooldown-parent.ts';
+import type { ParentRun } from './cooldown-parent.ts';
 import { readOption } from './options.ts';
 
 export interface CooldownCommand {
@@ -20,8 +22,8 @@ export interface CooldownCommand {
 
 const OVERRIDE_FLAG = '--override-opt_param-scheduler';
 
-function shellLines(file: 'pin' | 'parent-rate'): string[] {
-  const lines = shell[`services/cli/offline/${file}.sh`].trimEnd().split('\n');
+function shellLines(file: keyof typeof shell): string[] {
+  const lines = shell[file].trimEnd().split('\n');
   return lines.filter((line) => !line.startsWith('#'));
 }
 
@@ -33,19 +35,24 @@ function wordsIn(text: string): string[] {
   return words.map((word) => word.replace(quotes, '$1$2'));
 }
 
+/** `step` is there if --load names a step folder. */
+export function loadFolderOf({ load }: CooldownOptions): { parent: string; step?: string } {
+  const written = load.replace(/(?<=.)\/+$/, '');
+  const step = /^global_step(\d+)$/.exec(posix.basename(written))?.[1];
+  const folder = step === undefined ? written : posix.dirname(written);
+  return { parent: /^\.\.?$/.test(posix.basename(folder)) ? posix.resolve(folder) : folder, step };
+}
+
 function foldersOf(
   options: CooldownOptions,
   { start }: Cooldown,
 ): { parent: string; root: string } {
-  const written = options.load.replace(/(?<=.)\/+$/, '');
-  const step = /^global_step(\d+)$/.exec(posix.basename(written))?.[1];
+  const { parent, step } = loadFolderOf(options);
   if (step !== undefined && Number(step) !== start) {
     throw new Error(
       `--load is the folder of step ${step}, not ${start}. Give the folder above it.`,
     );
   }
-  const folder = step === undefined ? written : posix.dirname(written);
-  const parent = /^\.\.?$/.test(posix.basename(folder)) ? posix.resolve(folder) : folder;
   const root = options.outputDir ?? `${parent}-cooldowns`;
   if (!/^\.\.(\/|$)/.test(posix.relative(parent, root))) {
     throw new Error('--output-dir is inside --load, which must stay as it is.');
@@ -62,57 +69,43 @@ function ratesOf(options: CooldownOptions): { peak: number | null; min: number }
   return { peak, min };
 }
 
-function ownVariables(options: CooldownOptions): Record<string, string> {
-  const numbers = given({
-    GRAD_ACC_STEPS: countIn('--grad-acc-steps', options.gradAccSteps),
-    GLOBAL_BATCH: countIn('--global-batch', options.globalBatch),
-    MICRO_BATCH: countIn('--micro-batch', options.microBatch),
-    SEQ: countIn('--sequence-length', options.sequenceLength),
-    ZERO_STAGE: countIn('--zero-stage', options.zeroStage, 0, 3),
-    USE_ACTIVATION_CHECKPOINTING: countIn(
-      '--use-activation-checkpointing',
-      options.useActivationCheckpointing,
-      0,
-      1,
-    ),
-  });
-  return {
-    MODEL_ARCH: options.modelArch,
-    OPT: options.opt,
-    TOKENIZER_TYPE: options.tokenizerType,
-    TOKENIZER_MODEL: options.tokenizerModel,
-    ...Object.fromEntries(Object.entries(numbers).map(([name, value]) => [name, String(value)])),
-  };
-}
-
 function runOf(
   options: CooldownOptions,
   cooldown: Cooldown,
   dir: string,
   resources: Resources,
+  parent: ParentRun,
 ): Run {
   const { start, length } = cooldown;
+  const endStep = start + length;
+  const { horizon = endStep } = parent;
+  // The batch is needed only to end short of the run's pool. Without it, the schedule counts steps.
+  const sizes = horizon > endStep ? batchOf(parent) : null;
+  const { global = 1, seqLength = 1 } = sizes ?? {};
   const { peak, min } = ratesOf(options);
   const args = readOption('--extra-args', options.extraArgs ?? '', wordsIn);
-  const decay = { style: 'cooldown', shape: 'minus-sqrt', length } as const;
-  const clock = batchSchedule(1, [{ samples: 0, global: 1 }]);
+  const decay = { style: 'cooldown', shape: 'minus-sqrt', length: length * global } as const;
+  const clock = batchSchedule(seqLength, [{ samples: 0, global }]);
   return {
-    own: { command: options.trainScript, env: ownVariables(options), args, hasSecrets: false },
+    own: { command: options.trainScript, env: parent.env, args, hasSecrets: false },
     resources,
     loadDir: `${dir}/source`,
     saveDir: `${dir}/checkpoints`,
     startStep: start,
-    endStep: start + length,
+    endStep,
     weightsOnly: false,
     rangeTest: false,
     saveEvery: null,
     dataList: options.dataFileList,
-    batch: null,
+    batch: sizes && clock,
     thresholds: [],
     sizes: {},
     accumulation: null,
-    rate: { peak: peak ?? min, min, initial: 0, warmup: 0, decay, end: start + length, clock },
-    order: null,
+    rate: { peak: peak ?? min, min, initial: 0, warmup: 0, decay, end: endStep * global, clock },
+    order:
+      horizon > endStep
+        ? { horizon, samples: sizes && horizon * global, phaseStep: 0, dataStartStep: 0 }
+        : null,
     reversedFraction: options.fraction === 'S/T',
     exitAfterSeconds: null,
     source: null,
@@ -127,7 +120,7 @@ function refuseRivals(args: string[], invocation: Invocation): void {
   }
 }
 
-function warningsOf(options: CooldownOptions, run: Run): string[] {
+function warningsOf(options: CooldownOptions, run: Run): (string | false)[] {
   const { peak, min } = ratesOf(options);
   const quoting =
     'train_alcf.sh hands its arguments to `bash -c` again, so spaces and shell characters in paths and --extra-args will be interpreted.';
@@ -142,18 +135,27 @@ function warningsOf(options: CooldownOptions, run: Run): string[] {
     !options.overrideCkptOpt &&
       "With --no-override-ckpt-opt the checkpoint's own peak, minimum and style stay in force.",
     trainer.review(run).some(({ code }) => code === 'wrapper_quoting') && quoting,
-  ].filter((warning) => warning !== false);
+  ];
+}
+
+function readingWhenRun(names: string[], parent: ParentRun): string[] {
+  const { GLOBAL_BATCH = '', SEQ = '' } = parent.env;
+  return [
+    `names=${quote(names.join(' '))} batch=${GLOBAL_BATCH} seq=${SEQ}`,
+    ...shellLines('services/cli/offline/parent-run.sh'),
+  ];
 }
 
 export function cooldownCommand(
   options: CooldownOptions,
   cooldown: Cooldown,
   resources: Resources,
+  parentRun: ParentRun,
 ): CooldownCommand {
   const { id, start, length } = cooldown;
   const { parent, root } = foldersOf(options, cooldown);
   const dir = `${root}/${nameOf(cooldown)}`;
-  const run = runOf(options, cooldown, dir, resources);
+  const run = runOf(options, cooldown, dir, resources, parentRun);
   const invocation = trainer.invoke(run);
   refuseRivals(run.own.args, invocation);
 
@@ -164,24 +166,30 @@ export function cooldownCommand(
   const variables = Object.entries({ ...run.own.env, ...invocation.env }).filter(isKept);
   const flags = Object.entries(invocation.options).filter(isKept);
   const words = [...flags.map((flag) => trainer.writeOption(...flag)), ...run.own.args];
+  const { unread } = parentRun;
   const command = [
     'LOAD="$load"',
     ...variables.map(([name, value]) => `${name}=${quote(String(value))}`),
+    ...(unread ? ['env "${taken[@]}"'] : []),
     `bash ${quote(options.trainScript)}`,
     ...words.map((word) => `  ${quote(word)}`),
+    ...(unread ? ['  "${ending[@]}"'] : []),
   ];
 
   // A subshell, so that it can be pasted into a terminal by itself.
   const body = [
     'set -e',
     `parent=${quote(parent)} dir=${quote(dir)} step=${start} last=${run.endStep}`,
-    ...(options.lr === undefined ? shellLines('parent-rate') : []),
-    ...shellLines('pin'),
+    ...(options.lr === undefined ? shellLines('services/cli/offline/parent-rate.sh') : []),
+    ...shellLines('services/cli/offline/pin.sh'),
+    ...(unread ? readingWhenRun(unread, parentRun) : []),
+    ...shellLines('services/trainers/megatron-deepspeed/own-config.sh'),
     `unset ${Object.keys(invocation.barredEnv).join(' ')} OVERRIDE_CKPT_OPT_PARAM`,
     command.join(' \\\n  '),
   ];
   const fraction = invocation.options['--lr_constant_plus_cooldown_frac'];
   const tag = `# id=${id} resume_step=${start} cooldown_steps=${length} total_iters=${run.endStep} frac=${fraction}`;
   const text = `${tag}\n(\n${body.map((line) => `  ${line}\n`).join('')})\n`;
-  return { text, warnings: warningsOf(options, run) };
+  const warnings = [...warningsOf(options, run), warnOfRepeats(parentRun, cooldown)];
+  return { text, warnings: warnings.filter((warning) => warning !== false) };
 }

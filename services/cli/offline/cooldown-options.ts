@@ -5,6 +5,8 @@ import { MAX_STEP, parseCount, parseTokens } from '../../campaign/quantities.ts'
 import { parseFraction, readOption } from './options.ts';
 
 export interface CooldownOptions {
+  /** The options that were typed, and are not defaults. */
+  stated: string[];
   load: string;
   dataFileList: string;
   outputDir?: string;
@@ -15,6 +17,7 @@ export interface CooldownOptions {
   cooldownPercent?: string;
   trainIters?: string;
   trainTokens?: string;
+  horizon?: string;
   lr?: string;
   minLr: string;
   trainScript: string;

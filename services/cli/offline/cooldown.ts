@@ -8,9 +8,10 @@ import { decodeText } from '../../campaign/text.ts';
 import { schedulers } from '../../schedulers/index.ts';
 import { checkResources } from '../../schedulers/limits.ts';
 import type { Resources } from '../../schedulers/scheduler.ts';
-import { cooldownCommand } from './cooldown-command.ts';
+import { cooldownCommand, loadFolderOf } from './cooldown-command.ts';
 import { nameOf, readCooldowns } from './cooldown-options.ts';
 import type { Cooldown, CooldownOptions } from './cooldown-options.ts';
+import { parentRun } from './cooldown-parent.ts';
 import { causeOf, readUpTo } from './files.ts';
 import { readOption } from './options.ts';
 
@@ -88,13 +89,15 @@ export async function runCooldown(options: CooldownOptions): Promise<void> {
   refuseEmpty(options);
   const resources = resourcesOf(options);
   const header = `${await headerOf(options, resources)}\n`;
+  const parent = await parentRun(options, loadFolderOf(options).parent);
   const commands = readCooldowns(options).map((cooldown) => ({
     cooldown,
-    ...cooldownCommand(options, cooldown, resources),
+    ...cooldownCommand(options, cooldown, resources, parent),
   }));
-  for (const warning of new Set(commands.flatMap((command) => command.warnings))) {
-    console.error(`Warning: ${warning}`);
-  }
+  const warnings = new Set([...commands.flatMap((each) => each.warnings), ...parent.warnings]);
+  for (const warning of warnings) console.error(`Warning: ${warning}`);
+  const taken = Object.entries(parent.taken).map(([name, value]) => `${name}=${value}`);
+  if (taken.length > 0) console.error(`Taken from the run's .env: ${taken.join(' ')}`);
 
   if (options.emitSh === undefined) {
     const texts = commands.map((command) => command.text);
