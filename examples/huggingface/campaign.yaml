@@ -1,16 +1,17 @@
-# Hugging Face's Trainer through the script trainer. Your train.py builds its Trainer with
-# anneal_trainer.py, beside this file.
+# Hugging Face's Trainer. train.py, beside this file, calls Anneal's train(trainer) in place of
+# trainer.train().
 name: hf
 cluster: polaris
 workdir: /eagle/proj/my-model
 defaults:
-  trainer: script
+  trainer: huggingface
   command: torchrun --standalone --nproc_per_node "$ANNEAL_GPUS_PER_NODE" train.py
-  script:
-    stepFolder: checkpoint-{step}
-    tracker: latest.txt
-    progress: 'anneal step (?<step>\d+) loss (?<loss>\S+) lr (?<rate>\S+)'
-    validation: 'anneal validation (?<step>\d+) loss (?<loss>\S+)'
+  args:
+    - --config=config.json
+    - --train_tokens=train.bin
+    - --eval_tokens=eval.bin
+    - --seq_length=2048
+    - --bf16
   resources:
     { nodes: 1, walltime: 12h, queue: preemptable, account: MyProject, filesystems: [eagle] }
   batch: { seqLength: 2048, global: 256, micro: 8 }

@@ -1,8 +1,9 @@
-"""The lines that tell Anneal how a run is going. One rank prints them."""
+"""The lines and the tracker that tell Anneal how a run is going. One rank writes them."""
 
 from __future__ import annotations
 
 import sys
+from pathlib import Path
 from typing import Literal
 
 Event = Literal["progress", "validation", "loaded", "saving", "saved", "evaluating", "exiting"]
@@ -16,6 +17,17 @@ def report(event: Event, step: int, **figures: float | None) -> None:
     only the weights were taken.
     """
     fields = "".join(f" {name}={value}" for name, value in figures.items() if value is not None)
+    note(f"{event} step={step}{fields}")
+
+
+def note(text: str) -> None:
     # One write, so that another rank's output cannot land inside the line.
-    sys.stdout.write(f"anneal: {event} step={step}{fields}\n")
+    sys.stdout.write(f"anneal: {text}\n")
     sys.stdout.flush()
+
+
+def write_tracker(save_dir: Path, step: int) -> None:
+    """Says in latest.txt that a checkpoint is complete. Call it once every rank has saved."""
+    draft = save_dir / ".latest.txt"
+    draft.write_text(str(step))
+    draft.replace(save_dir / "latest.txt")

@@ -1,3 +1,4 @@
+import { huggingface } from './huggingface.ts';
 import { megatronBridge } from './megatron-bridge.ts';
 import { megatronDeepSpeed } from './megatron-deepspeed.ts';
 import { megatronLm } from './megatron-lm.ts';
@@ -8,6 +9,7 @@ export const trainers = {
   'megatron-deepspeed': megatronDeepSpeed,
   'megatron-lm': megatronLm,
   'megatron-bridge': megatronBridge,
+  huggingface,
   script,
 } satisfies Record<string, Trainer>;
 

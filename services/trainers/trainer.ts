@@ -141,6 +141,8 @@ export interface RunSettings {
 
 export interface Trainer {
   layout(format: ScriptFormat): CheckpointLayout;
+  /** That of a run which Anneal did not launch, if it differs. */
+  externalLayout?: CheckpointLayout;
   log(format: ScriptFormat): LogFormat;
   sampling: Sampling;
   runRecord?: RunRecord;

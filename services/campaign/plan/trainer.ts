@@ -27,7 +27,8 @@ export function formatsOf(scope: Scope): { layout: CheckpointLayout; log: LogFor
   if (format.tracker && format.marker) {
     complain(scope, 'script.marker', 'Give `tracker` or `marker`, not both.');
   }
-  return { layout: trainer.layout(format), log: trainer.log(format) };
+  const external = scope.group.kind === 'external' ? trainer.externalLayout : undefined;
+  return { layout: external ?? trainer.layout(format), log: trainer.log(format) };
 }
 
 export function saveEveryOf(scope: Scope): number | null {
