@@ -64,6 +64,8 @@ export interface Run {
     own: Pick<Own, 'command' | 'args'>;
     external: boolean;
     hasData: boolean;
+    /** This stage's datasets that its lineage has trained on, but that writer has not. */
+    returning: string[];
   };
 }
 

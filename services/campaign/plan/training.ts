@@ -63,13 +63,15 @@ function extentOf(scope: Scope, { origin, length, variant }: Draft): Extent {
   return { startStep, endStep, weightsOnly, resources, batching };
 }
 
-function describeOrigin({ writer: { stage, layer }, source }: Origin): Run['origin'] {
+function describeOrigin({ writer, source }: Origin, { mix, seen }: Diet): Run['origin'] {
+  const { stage, layer, diet } = writer;
   const { command = '', args = [] } = layer.settings;
   return {
     step: source.step,
     own: { command, args },
-    external: !stage.launch,
+    external: stage.kind === 'external',
     hasData: !!stage.data,
+    returning: [...(mix?.keys() ?? [])].filter((name) => seen.has(name) && !diet.mix?.has(name)),
   };
 }
 
@@ -127,7 +129,7 @@ function buildStage(scope: Scope, part: Part): [PlannedStage, NonNullable<Traini
     reversedFraction: lr?.fraction === 'S/T-fork',
     exitAfterSeconds: rangeTest || exitsItself ? null : exitAfterSeconds(scope, resources),
     source: loaded ? { resources: loaded.resources, rate: loaded.stage.training.rate } : null,
-    origin: origin ? describeOrigin(origin) : undefined,
+    origin: origin ? describeOrigin(origin, part.diet) : undefined,
   };
 
   const stage: PlannedStage = extend(place, {
