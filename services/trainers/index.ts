@@ -3,6 +3,7 @@ import { megatronBridge } from './megatron-bridge.ts';
 import { megatronDeepSpeed } from './megatron-deepspeed.ts';
 import { megatronLm } from './megatron-lm.ts';
 import { script } from './script.ts';
+import { torchtitan } from './torchtitan.ts';
 import type { Trainer } from './trainer.ts';
 
 export const trainers = {
@@ -10,6 +11,7 @@ export const trainers = {
   'megatron-lm': megatronLm,
   'megatron-bridge': megatronBridge,
   huggingface,
+  torchtitan,
   script,
 } satisfies Record<string, Trainer>;
 

@@ -85,6 +85,10 @@ testBlocks('its YAML plans', isYaml, {
     expect(stageWith(faults).launch.env).toMatchObject(parse(faults).env);
   },
 
+  'docs/torchtitan.md'(take) {
+    expect(namesIn(take('yaml', 'trainer: torchtitan'))).toEqual(['main', 'cool-s5000-r500']);
+  },
+
   'docs/trainers.md'(take) {
     expect(namesIn(take('yaml', 'trainer: script'))).toEqual(['main', 'cool-s5000-r500']);
   },

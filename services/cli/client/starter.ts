@@ -22,7 +22,7 @@ datasets:
 
 # Any field of a stage may stand here.
 defaults:
-  trainer: megatron-deepspeed # or megatron-lm, megatron-bridge, huggingface, script
+  trainer: megatron-deepspeed # or megatron-lm, megatron-bridge, huggingface, torchtitan, script
   # setup: source env.sh # shell that runs first
   command: bash train_alcf.sh # shell; Anneal adds the checkpoint, data and rate settings
   # env: { MODEL_ARCH: AuroraGPT-2B, HF_TOKEN: { secret: hf_... } }

@@ -7,6 +7,8 @@ export const TORCHTITAN_CUE = /step|checkpoint/;
 const METRICS = /(validate )?\bstep: *(\d+) +(?:\S.{0,200}? )??loss: *(\S+)(.*)/;
 const SIZES = /global batch size (\d+),.{0,100} sequence length (\d+)/;
 const STARTS = /Training starts at step (\d+)/;
+// Since 0.3.0 it stops on such a loss before it has printed it.
+const NOT_FINITE = /Loss is not finite \(global_avg_loss=-?(?:nan|inf)\)/;
 const SAVED = /Finished (?:saving|staging) the checkpoint|Last step checkpoint completed/;
 const SAVING = /(?:Saving|Staging) (?:the|a full|a model(?: weights)? only) checkpoint/;
 
@@ -17,6 +19,7 @@ export function readTorchtitan(line: string): Reading | null {
   if (sizes) return { kind: 'sizes', batch: Number(sizes[1]), seqLength: Number(sizes[2]) };
   const loaded = Number(STARTS.exec(line)?.[1]) - 1;
   if (isStep(loaded)) return { kind: 'loaded', step: loaded };
+  if (NOT_FINITE.test(line)) return { kind: 'fatal_loss' };
   if (SAVED.test(line)) return { kind: 'saved', step: null };
   return SAVING.test(line) ? { kind: 'busy' } : null;
 }
@@ -25,8 +28,9 @@ function readMetrics([, validates, stepText, lossText, rest = '']: string[]): Re
   const step = parseNumber(stepText);
   if (!isStep(step)) return null;
   const printed = readFigure(lossText).value;
-  // A pipeline stage that has no loss prints -1, or a sum or a share of several -1s.
-  const loss = printed !== null && printed < 0 ? null : printed;
+  // A pipeline stage that has no loss prints -1, or a sum or a share of several -1s. In a
+  // validation that share rounds to -0.0000.
+  const loss = printed !== null && (printed < 0 || Object.is(printed, -0)) ? null : printed;
   if (validates) {
     return loss === null ? { kind: 'tested' } : { kind: 'validation', step, loss, set: '' };
   }
