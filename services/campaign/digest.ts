@@ -17,6 +17,8 @@ export interface LogDigest {
   smoothedLoss: number | null;
   /** The lowest `smoothedLoss` at or before the stage's `recover.byStep`, if it has one. */
   recoveredTo: number | null;
+  /** The loss that the job began with, once a few lines agree on it. Version 1 stored none. */
+  opening?: Opening | null;
   validation: { step: number; loss: number } | null;
   /** The step where a rise began that is too short, so far, to call a divergence. */
   suspectSince: number | null;
@@ -30,13 +32,27 @@ export interface LogDigest {
   unreadable: string | null;
 }
 
+export interface Opening {
+  step: number;
+  loss: number;
+  line: string;
+}
+
 export type Sign =
   'out_of_memory' | 'disk_full' | 'node_failure' | 'walltime' | 'preempted' | 'timed_exit';
 
 export interface Finding {
-  kind: 'nan' | 'missing_loss' | 'spike' | 'first_step' | 'tokens_per_step' | 'rate';
+  kind:
+    | 'nan'
+    | 'missing_loss'
+    | 'skipped_updates'
+    | 'spike'
+    | 'first_step'
+    | 'wrong_resume'
+    | 'tokens_per_step'
+    | 'rate';
   step: number;
-  /** One sentence, with the figures. */
+  /** What was seen, with the figures. */
   message: string;
   /** The log lines that show it. */
   lines: string[];

@@ -44,6 +44,18 @@ export const HEALTHY: Record<string, Curve> = {
   'the start of training': plus(7, 9, (step, _, pace) =>
     step === 3 ? 1.6 : (1 + step / (5 + 100 * pace)) ** -0.7,
   ),
+  'an RL loss that grows from 0': (r) => {
+    const [size, pace] = [10 ** r.between(-4, -1), r.between(50, 1500)];
+    return (step) => size * Math.min(1, (step / pace) ** 2) * r.between(0.5, 1.5);
+  },
+  'an RL loss that wanders around 0': (r) => {
+    const [noise, drift] = [r.between(0.001, 0.2), r.between(-0.2, 0.2)];
+    return (step) => (step < 20 ? 0 : noise * r.normal() + drift * ramp(step, 300));
+  },
+  'fine-tuning on one sample a step': (r) => {
+    const level = r.between(0.2, 1);
+    return () => level * Math.exp(0.8 * r.normal());
+  },
   'a tiny model with heavy-tailed noise': plus(
     0.1,
     0.6,
@@ -57,6 +69,9 @@ export const DIVERGING: Record<string, Curve> = {
   'a climb': plus(3, 8, (step, _, pace) => ramp(step, 10 + 900 * pace)),
   'an explosion': plus(0.01, 0.1, (step) => (step < AT ? 0 : Math.min(1e12, 1.05 ** (step - AT)))),
   'wild swings': plus(4, 8, (step, r) => (step < AT ? 0 : r.between(0.2, 2))),
+  'swings that keep coming back down': plus(100, 700, (step, r, pace) =>
+    step === AT || (step > AT && r.uniform() < 0.4 + pace / 2) ? r.between(0.2, 1) : 0,
+  ),
 };
 
 /** The losses that a trainer logs: each is the mean since the line before. */

@@ -1,5 +1,5 @@
 import { expect, test } from 'vitest';
-import { plainText, signsIn } from '../../services/trainers/logs/index.ts';
+import { blamedHost, plainText, signsIn } from '../../services/trainers/logs/index.ts';
 import { nvidiaLine, read, stageOf } from './support.ts';
 
 const MESSAGES = {
@@ -23,6 +23,7 @@ const MESSAGES = {
     "OSError: [Errno 28] No space left on device: '/flare/run/global_step50'",
     'tee: output.log: Disk quota exceeded',
     "OSError: [Errno 122] Disk quota exceeded: '/flare/run/wandb/debug.log'",
+    'cp: posix_fallocate of /flare/run/model.pt: No space left on device',
     'Error: ENOSPC: no space left on device, write',
   ],
   node_failure: [
@@ -34,6 +35,12 @@ const MESSAGES = {
     'RuntimeError: CUDA error: uncorrectable ECC error encountered',
     'n1:88:99 [0] NCCL WARN NET/IB : Got completion from peer 10.0.0.2 with error 12',
     "=>> PBS: job killed: node 3 (n3) requested job terminate, 'EOF' (code 1099)",
+    'node01: shepherd died from signal 9',
+    'torch.AcceleratorError: CUDA error: CUDA-capable device(s) is/are busy or unavailable',
+    'RuntimeError: CUDA error: all CUDA-capable devices are busy or unavailable',
+    'n1:88:99 [0] ib_plugin.c:1 NCCL WARN NET/IBP:Got completion from peer 10.0.0.2<4> with status=12',
+    'n1:88:99 [0] NCCL WARN NET/IB: Got completion from peer 10.0.0.2<4> with status=12 opcode=0',
+    'Unable to determine the device handle for GPU 0000:07:00.0: GPU is lost.',
   ],
   walltime: [
     '=>> PBS: job killed: walltime 21631 exceeded limit 21600',
@@ -61,6 +68,11 @@ test.each([
   'wandb: ERROR OSError: [Errno 122] Disk quota exceeded',
   'na_ofi_mem_register() fi_mr_enable() failed, rc: -28 (No space left on device)',
   'RuntimeError: unable to write to file </torch_1_2>: No space left on device (28)',
+  'n1:88:99 [3] include/shm.h:28 NCCL WARN Call to posix_fallocate failed : No space left on device',
+  'NCCL WARN Call to posix_fallocate failed : No space left on device',
+  '[rank2]: Call to posix_fallocate failed: No space left on device',
+  'shm_open failed: No space left on device',
+  'node01: shepherd died from signal 15',
   'launch failed on x1c0s0b0n0: Failed to parse implicit GPU selection',
   'x1c0s0b0n0: rank 2358 died from signal 15',
   'Watchdog caught collective operation timeout: WorkNCCL(SeqNum=9, OpType=ALLREDUCE)',
@@ -69,6 +81,35 @@ test.each([
   'Volatile Uncorr. ECC | Memory-Usage',
 ])('no sign: %s', (line) => {
   expect(signsIn(line)).toEqual({});
+});
+
+test.each([
+  ['node01: shepherd died from signal 9', 'node01'],
+  [
+    '[10:00:01] x1c0s0b0n0-hsn0.hsn.example.org: shepherd died from signal 6',
+    'x1c0s0b0n0-hsn0.hsn.example.org',
+  ],
+  ['ping failed on n1: No reply from n2 after 97s', 'n2'],
+  [
+    "launch failed on n1: Couldn't forward RPC launch(ab75) to child n2.example.org: Gone",
+    'n2.example.org',
+  ],
+  ['srun: error: Node failure on n7', 'n7'],
+  [
+    'n3.example.org 11: RuntimeError: CUDA-capable device(s) is/are busy or unavailable',
+    'n3.example.org',
+  ],
+  ['[rank3]: RuntimeError: CUDA-capable device(s) is/are busy or unavailable', null],
+  ['RuntimeError: CUDA-capable device(s) is/are busy or unavailable', null],
+  // Either end of a link can be at fault.
+  ['n1:88:99 [0] NCCL WARN NET/IB : Got completion from peer 10.0.0.2 with error 12', null],
+])('%s blames %s', (line, host) => {
+  expect(blamedHost(signsIn(line).node_failure)).toBe(host);
+});
+
+test("a line that names a host outlasts its peers' errors", () => {
+  const log = 'n2: shepherd died from signal 9\nNCCL WARN NET/IB : Got completion with error 12\n';
+  expect(read(log).digest.signs).toEqual({ node_failure: 'n2: shepherd died from signal 9' });
 });
 
 test('a sign is forgotten when training goes on', () => {

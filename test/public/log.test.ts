@@ -40,7 +40,11 @@ test.each([log.length, 1000, 7])("Aurora's log, read %i bytes at a time", (size)
     validation: { step: 137650, loss: 2.69778 },
     evaluations: 1,
     divergence: null,
-    mismatch: null,
+    mismatch: {
+      kind: 'wrong_resume',
+      step: 136004,
+      message: expect.stringMatching(/opens at 12\.32 .* validation at step 137650 gives 2\.698/),
+    },
   });
   expect(digest.signs).toEqual({});
 });

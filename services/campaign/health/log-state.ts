@@ -2,8 +2,9 @@
 import type { DialectMemory } from '../../trainers/logs/dialects.ts';
 import type { LogDigest, MetricPoint } from '../digest.ts';
 import type { PlannedStage } from '../stage.ts';
-import { newLossWatch, type LossWatch } from './divergence.ts';
+import { newLossWatch, type LossWatch } from './loss-watch.ts';
 import { newPlanWatch, type PlanWatch } from './mismatch.ts';
+import { trainedLoss, type FirstLosses, type TrainedLoss } from './resume.ts';
 
 export interface LogState {
   digest: LogDigest;
@@ -31,6 +32,10 @@ export interface ReaderState {
   /** The watch that the job before left in a spike, until this job's first line. */
   lossBefore: LossWatch | null;
   plan: PlanWatch;
+  /** The first losses since the trainer started, until there are enough to judge its resume by. */
+  firstLosses: FirstLosses | null;
+  /** Where the loss stood before the trainer started. */
+  trained: TrainedLoss | null;
   /** Since the latest progress line, the trainer has started again, or passed over a step. */
   restarted: boolean;
   passedOver: boolean;
@@ -47,7 +52,7 @@ export interface ReaderState {
   validationSet: string | null;
 }
 
-/** `before` is the log of the stage's job before this one, whose undecided spike is then kept. */
+/** `before` is the log of the stage's job before this one, whose loss and undecided spike are kept. */
 export function newLog(before?: LogState): LogState {
   return {
     digest: {
@@ -61,6 +66,7 @@ export function newLog(before?: LogState): LogState {
       loss: null,
       smoothedLoss: null,
       recoveredTo: null,
+      opening: null,
       validation: null,
       suspectSince: null,
       divergence: null,
@@ -75,6 +81,8 @@ export function newLog(before?: LogState): LogState {
       loss: newLossWatch(),
       lossBefore: before?.digest.divergence ? null : openSpike(before?.reader),
       plan: newPlanWatch(),
+      firstLosses: null,
+      trained: before ? trainedLoss(before) : null,
       restarted: false,
       passedOver: false,
       seqLength: null,

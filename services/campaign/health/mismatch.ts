@@ -4,7 +4,7 @@ import { evidence } from '../../trainers/logs/text.ts';
 import { batchAt, tokensAt, type BatchSchedule } from '../batch.ts';
 import type { Finding } from '../digest.ts';
 import { cornerSteps, rateAt, type RateSchedule } from '../rate.ts';
-import type { Run } from './divergence.ts';
+import type { Run } from './loss-watch.ts';
 import { figure } from './numbers.ts';
 
 const RATE_TOLERANCE = 0.01;
@@ -34,6 +34,12 @@ export function noteLoad(watch: PlanWatch, step: number | null, line: string, ru
   // A job can load a second model, such as a teacher, so one right load is enough.
   const right = watch.load !== null && watch.load.step === run.fromStep;
   if (!watch.begun && !right) watch.load = { step, line: evidence(line) };
+}
+
+/** The first step whose checkpoint a mismatch spoils, in a job that loaded `fromStep`. */
+export function offPlanSince({ kind, step }: Finding, fromStep: number): number {
+  const wrongStart = kind === 'first_step' || kind === 'wrong_resume';
+  return wrongStart ? fromStep + 1 : Math.max(fromStep + 1, step);
 }
 
 /** Takes the next line into `watch`. */
@@ -143,7 +149,7 @@ function checkTokens(watch: PlanWatch, batch: BatchSchedule, progress: Progress)
 function skippedBefore(watch: PlanWatch, progress: Progress, run: Run): number {
   const unseen = watch.fromStep ?? run.fromStep ?? progress.step;
   if (unseen === 0) return 0;
-  return Math.ceil(progress.scalesLoss ? 50 + unseen / 200 : unseen / 1000);
+  return Math.ceil(progress.lossScale > 1 ? 50 + unseen / 200 : unseen / 1000);
 }
 
 function checkRate(schedule: RateSchedule, progress: Progress, lag: number): string | null {

@@ -3,7 +3,7 @@ import { CUES, readLines, readRest } from '../../trainers/logs/dialects.ts';
 import type { LogFormat } from '../../trainers/logs/format.ts';
 import { splitLines } from '../../trainers/logs/lines.ts';
 import type { Reading } from '../../trainers/logs/reading.ts';
-import { signOf } from '../../trainers/logs/signs.ts';
+import { noteSign } from '../../trainers/logs/signs.ts';
 import { evidence } from '../../trainers/logs/text.ts';
 import type { MetricPoint } from '../digest.ts';
 import { atLogEnd, suspectSince } from './divergence.ts';
@@ -29,6 +29,7 @@ export function readLog(
   const fresh = newLog();
   const digest = { ...fresh.digest, ...structuredClone(previous.digest) };
   const reader = { ...fresh.reader, ...structuredClone(previous.reader) };
+  reader.loss = { ...fresh.reader.loss, ...reader.loss };
   const pass: Pass = { digest, reader, points: [], context, whole: true };
 
   // A user's pattern gets the read in one piece, under one time limit.
@@ -57,8 +58,7 @@ function takeBytes(pass: Pass, bytes: Uint8Array): void {
     const said = readings[index] ?? [];
     for (const reading of said) takeReading(pass, reading, line);
     // An error can land on the end of a progress line that was cut off before its last bar.
-    const sign = said.length > 0 && line.endsWith('|') ? null : signOf(line);
-    if (sign) pass.digest.signs[sign] = evidence(line);
+    if (said.length === 0 || !line.endsWith('|')) noteSign(pass.digest.signs, line);
   }
 }
 

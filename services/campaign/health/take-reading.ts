@@ -1,20 +1,16 @@
 // What each kind of line does to the digest.
-import { finite, type Progress, type Reading } from '../../trainers/logs/reading.ts';
+import { finite, isNotFinite, type Progress, type Reading } from '../../trainers/logs/reading.ts';
 import { tokensAt } from '../batch.ts';
 import type { MetricPoint } from '../digest.ts';
 import type { PlannedStage } from '../stage.ts';
-import {
-  atStageEnd,
-  lastingSteps,
-  newLossWatch,
-  notFinite,
-  resumeWatch,
-  SETTLED,
-  watchLoss,
-} from './divergence.ts';
+import { atStageEnd, watchLoss } from './divergence.ts';
+import { notFinite, unmaskLoss } from './gaps.ts';
 import type { LogState, ReadContext } from './log-state.ts';
+import { lastingSteps, newLossWatch, SETTLED } from './loss-watch.ts';
 import { noteLoad, watchPlan } from './mismatch.ts';
 import { median, slide } from './numbers.ts';
+import { judgeResume, noteOpening, trainedLoss } from './resume.ts';
+import { resumeWatch } from './spikes.ts';
 
 /** One call's working copy of the state. */
 export interface Pass extends LogState {
@@ -32,7 +28,7 @@ export function takeReading(pass: Pass, reading: Reading, line: string): void {
     case 'progress':
       return takeProgress(pass, reading, reading.line ?? line);
     case 'validation':
-      return takeValidation(pass, reading);
+      return takeValidation(pass, reading, line);
     case 'tested':
     case 'busy':
       return noteActivity(pass);
@@ -48,14 +44,12 @@ export function takeReading(pass: Pass, reading: Reading, line: string): void {
     case 'passed_over':
       reader.passedOver = true;
       return;
-    case 'fatal_loss':
+    case 'fatal': {
       if (isRangeTest(context.stage)) return;
-      digest.divergence ??= notFinite(
-        reader.loss,
-        (digest.last?.step ?? context.fromStep ?? 0) + 1,
-        line,
-        context,
-      );
+      // Some versions count the error's step from the job's start, or give -1.
+      const step = Math.max(reading.step ?? 0, (digest.last?.step ?? context.fromStep ?? 0) + 1);
+      digest.divergence ??= notFinite(reader.loss, step, line, context, reading.of);
+    }
   }
 }
 
@@ -80,7 +74,11 @@ function takeSave(pass: Pass, named: number | null): void {
   noteActivity(pass);
 }
 
-function takeValidation(pass: Pass, reading: Extract<Reading, { kind: 'validation' }>): void {
+function takeValidation(
+  pass: Pass,
+  reading: Extract<Reading, { kind: 'validation' }>,
+  line: string,
+): void {
   const { digest, reader, context } = pass;
   noteActivity(pass);
   const step = reading.step ?? digest.last?.step ?? context.fromStep;
@@ -93,6 +91,10 @@ function takeValidation(pass: Pass, reading: Extract<Reading, { kind: 'validatio
   // An older result must not speak for weights that now give NaN.
   digest.validation = loss === null ? null : { step, loss };
   if (loss === null) return;
+  // A validation is better evidence of a wrong resume than the opening loss alone was.
+  const { mismatch, opening } = digest;
+  if (!mismatch || (mismatch.kind === 'wrong_resume' && mismatch.step === opening?.step))
+    digest.mismatch = judgeResume(pass, context, line) ?? mismatch;
   pass.points.push({
     step,
     tokens: null,
@@ -109,15 +111,19 @@ function takeProgress(pass: Pass, progress: Progress, line: string): void {
   const { digest, reader, context } = pass;
   const { step } = progress;
   const before = digest.last?.step ?? -1;
-  const nan = progress.loss !== null && !Number.isFinite(progress.loss);
+  progress.loss = unmaskLoss(reader.loss, progress);
+  const nan = isNotFinite(progress.loss);
   const again = step === before && !reader.restarted;
   if (again && !addsToStep(pass, progress)) return;
-  if (step < before && !pass.whole) return;
+  if (step < before && (!pass.whole || isLateAndEmpty(pass, progress))) return;
 
   progress.seqLength ??= reader.seqLength;
   progress.batch ??= reader.batch;
   // A router's loss can still be printed while the one that matters is NaN.
   if (progress.listsLosses && progress.loss === null && reader.loss.lossStep !== null)
+    progress.lossOmitted = true;
+  // A loss says nothing of the training if every step since the line before was skipped.
+  if (progress.skipped > 0 && progress.skipped === step - Math.max(before, context.fromStep ?? 0))
     progress.lossOmitted = true;
   if (reader.passedOver) progress.lossOmitted = false;
   if (before < 0 || hasRestarted(pass, step)) forgetLosses(pass, step);
@@ -147,11 +153,17 @@ function takeProgress(pass: Pass, progress: Progress, line: string): void {
   }
 }
 
+/** A pipeline stage that has no loss can lag behind the one that has, and must not undo its point. */
+function isLateAndEmpty(pass: Pass, { step, loss, lossOmitted }: Progress): boolean {
+  const judged = pass.reader.loss.step ?? -1;
+  return loss === null && !lossOmitted && step <= judged && !hasRestarted(pass, step);
+}
+
 /** Whether a second line for a step is more than another rank's copy of the first. */
 function addsToStep({ digest, reader }: Pass, progress: Progress): boolean {
   const { step, loss, skipped } = progress;
   const { point, fromAnneal = false } = reader.latest ?? {};
-  if (progress.fromAnneal && !fromAnneal) return true;
+  if (progress.adds || (progress.fromAnneal && !fromAnneal)) return true;
   if (fromAnneal && digest.loss !== null && loss !== null) return false;
   const lacked = (['rate', 'gradNorm', 'tokensPerSecond'] as const).some(
     (name) => point?.[name] === null && finite(progress[name]) !== null,
@@ -194,12 +206,17 @@ function hasRestarted({ digest, reader, context }: Pass, step: number): boolean 
 }
 
 /** The data may have changed with the restart, so the earlier losses are no measure of the next. */
-function forgetLosses({ digest, reader, context }: Pass, step: number): void {
+function forgetLosses(pass: Pass, step: number): void {
+  const { digest, reader, context } = pass;
   const { lossBefore } = reader;
   const { fromStep } = context;
+  reader.trained = trainedLoss(pass);
   reader.loss =
     lossBefore && fromStep !== null ? resumeWatch(lossBefore, fromStep) : newLossWatch();
   reader.lossBefore = null;
+  // A job that starts inside a spike is expected to open high.
+  reader.firstLosses = reader.loss.rise ? null : [];
+  digest.opening = null;
   reader.timedFrom = null;
   // Nobody else can clear an external run's divergence: its owner has gone back to before it.
   if (fromStep === null && digest.divergence && step <= digest.divergence.step) {
@@ -207,11 +224,13 @@ function forgetLosses({ digest, reader, context }: Pass, step: number): void {
   }
 }
 
-function judgeLoss({ digest, reader, context }: Pass, progress: Progress, line: string): void {
+function judgeLoss(pass: Pass, progress: Progress, line: string): void {
+  const { digest, reader, context } = pass;
   const divergence = watchLoss(reader.loss, progress, line, context);
   digest.divergence ??= divergence;
-  if (finite(progress.loss) === null) return;
+  if (reader.loss.lossStep !== progress.step || finite(progress.loss) === null) return;
 
+  if (noteOpening(pass, line)) digest.mismatch ??= judgeResume(pass, context, line);
   const { recent } = reader.loss;
   const smoothed = median(recent);
   digest.smoothedLoss = smoothed;

@@ -1,5 +1,6 @@
 // One way to read lines, whatever the format.
 import { ANNEAL_CUE, readAnneal } from './anneal.ts';
+import { FATAL_CUE, readFatal } from './fatal.ts';
 import type { LogFormat } from './format.ts';
 import {
   HUGGINGFACE_CUE,
@@ -9,7 +10,7 @@ import {
   type HuggingFaceMemory,
 } from './huggingface.ts';
 import { MEGATRON_CUE, readMegatron } from './megatron.ts';
-import { readPatterns } from './pattern.ts';
+import { readPatterns, type PatternMemory } from './pattern.ts';
 import type { Reading } from './reading.ts';
 import { SIGN_CUE } from './signs.ts';
 import { readTorchtitan, TORCHTITAN_CUE } from './torchtitan.ts';
@@ -17,10 +18,11 @@ import { readTorchtitan, TORCHTITAN_CUE } from './torchtitan.ts';
 /** What earlier lines have said that later ones need. It is stored as JSON. */
 export interface DialectMemory {
   huggingface?: HuggingFaceMemory;
+  pattern?: PatternMemory;
 }
 
 const anyOf = (...cues: RegExp[]): RegExp =>
-  new RegExp([...cues, SIGN_CUE].map((cue) => cue.source).join('|'));
+  new RegExp([...cues, FATAL_CUE, SIGN_CUE].map((cue) => cue.source).join('|'));
 
 /** A line that lacks its format's cue says nothing. A user's pattern has no cue. */
 export const CUES: Record<LogFormat['kind'], RegExp | null> = {
@@ -32,6 +34,19 @@ export const CUES: Record<LogFormat['kind'], RegExp | null> = {
 
 /** What each line says. Throws if a user's pattern is invalid or takes too long. */
 export function readLines(
+  format: LogFormat,
+  memory: DialectMemory,
+  lines: string[],
+  fromStep: number | null,
+): Reading[][] {
+  return readDialect(format, memory, lines, fromStep).map((readings, index) => {
+    // Any command can have Megatron or DeepSpeed inside it.
+    const fatal = readFatal(lines[index] ?? '');
+    return fatal ? [...readings, fatal] : readings;
+  });
+}
+
+function readDialect(
   format: LogFormat,
   memory: DialectMemory,
   lines: string[],
@@ -53,8 +68,11 @@ export function readLines(
         return [reading];
       });
     }
-    case 'pattern':
-      return readPatterns(format, lines);
+    case 'pattern': {
+      const read = readPatterns(format, memory.pattern, lines);
+      memory.pattern = read.memory;
+      return read.readings;
+    }
   }
 }
 

@@ -1,2 +1,2 @@
-export { signsIn } from './signs.ts';
+export { blamedHost, signsIn } from './signs.ts';
 export { plainText } from './text.ts';

@@ -1,23 +1,21 @@
 // The lines of Megatron-LM, Megatron-Bridge and Megatron-DeepSpeed. ALCF's fork of the last writes
 // `learning_rate=2e-05` where the others write `learning rate: 2.000000E-05`.
-import { isStep, parseNumber, progressAt, type Progress, type Reading } from './reading.ts';
+// BigScience's fork and GPT-NeoX spell the loss `lm-loss` and `lm_loss`.
+import { finite, isStep, parseNumber, progressAt, type Progress, type Reading } from './reading.ts';
 
 /** Every line that `readMegatron` knows holds one of these words. */
-export const MEGATRON_CUE =
-  /iteration|Evaluating|validation|checkpoint|seq_length|_to_skip|forward loss/;
+export const MEGATRON_CUE = /iteration|Evaluating|valid|checkpoint|seq_length|_to_skip/;
 
 const PROGRESS = /\biteration[= ] *(\d+)\/ *\d+ \|/;
 const RANGE_TEST = /LR Finder: iteration (\d+)\/\d+, lr: (\S+), loss: (\S+)/;
-const EVALUATED = /\bvalidation(\S{0,80}) loss at ([^|]{1,200})\|/;
+const EVALUATED = /\bvalid(?:ation)?(\S{0,80}) (?:loss|results) at ([^|]{1,200})\|/;
 // ALCF's fork puts nothing between the value and the next name: `value=2.697780lm loss PPL=`.
 const EVALUATED_LOSS =
-  /(?:lm loss|\| loss) value[:=] ?(-?(?:\d+\.\d+(?:e[+-]\d+)?|nan|inf))(?=[ l])/i;
+  /(?:lm[ _-]loss|\| loss) value[:=] ?(-?(?:\d+\.\d+(?:e[+-]\d+)?|nan|inf))(?=[ l|])/i;
 const SAVED = /successfully saved (?:local )?checkpoint (?:at|from) iteration +(\d+)/;
 const LOADED = /successfully loaded checkpoint from .{1,1000} at iteration +(\d+)/;
 const BUSY = /Evaluating (?:iter|on) \d|saving checkpoint at iteration/;
 const SEQUENCE_LENGTH = /(?:^|\s)seq_length \.{3,} (\d{1,9})$/;
-// A traceback also quotes the source line that holds these words, but not after `Error:`.
-const FATAL_LOSS = /Error: .{0,300}found (?:NaN|Inf) in local forward loss/;
 
 export function readMegatron(line: string): Reading | null {
   const progress = PROGRESS.exec(line);
@@ -38,13 +36,12 @@ export function readMegatron(line: string): Reading | null {
   const tokens = parseNumber(SEQUENCE_LENGTH.exec(line)?.[1]);
   if (tokens) return { kind: 'sizes', batch: null, seqLength: tokens };
   if (line.includes("in 'ranges_to_skip', skipping")) return { kind: 'passed_over' };
-  if (FATAL_LOSS.test(line)) return { kind: 'fatal_loss' };
   return readRangeTest(line);
 }
 
 // A field counts only with the bar after it, so a number that was cut short is never read.
 function field(name: string): (fields: string) => number | null {
-  const pattern = new RegExp(`\\| ${name.replaceAll(' ', '[ _]')}[:=] *([^ |]+) \\|`);
+  const pattern = new RegExp(`\\| ${name.replaceAll(' ', '[ _-]')}[:=] *([^ |]+) \\|`);
   return (fields) => parseNumber(pattern.exec(fields)?.[1]);
 }
 
@@ -65,6 +62,7 @@ const read = {
 
 // The losses stand right after the batch size. One that is NaN fails `avg > 0` and is left out.
 const NO_LOSSES = /batch.size[:=] *\d+ \| (?:loss.scale|grad.norm|actual.seqlen|number.of)/;
+const ANY_LOSS = /loss[:=]/;
 const LENGTH_VARIES = /curriculum.seqlen|reserved.length/;
 
 function readProgress(step: number, fields: string): Progress | null {
@@ -76,12 +74,13 @@ function readProgress(step: number, fields: string): Progress | null {
   const noSteps = printed === 0 && skipped > 0;
   const loss = noSteps ? null : printed;
   const skippedForNan = read.skippedForNan(fields);
+  const allSkipped = skipped > 0 && skippedForNan !== null && !ANY_LOSS.test(fields);
   const milliseconds = read.milliseconds(fields);
   return {
     kind: 'progress',
     step,
     loss,
-    lossOmitted: loss === null && (noSteps || NO_LOSSES.test(fields)),
+    lossOmitted: loss === null && (noSteps || allSkipped || NO_LOSSES.test(fields)),
     listsLosses: skippedForNan !== null,
     rate: read.rate(fields),
     tokens: read.tokens(fields),
@@ -96,7 +95,7 @@ function readProgress(step: number, fields: string): Progress | null {
     tokensPerSecond: null,
     skipped: isStep(skipped) ? skipped : 0,
     skippedForNan: skippedForNan ?? 0,
-    scalesLoss: (read.lossScale(fields) ?? 1) > 1,
+    lossScale: finite(read.lossScale(fields)) ?? 1,
   };
 }
 

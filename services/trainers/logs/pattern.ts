@@ -1,44 +1,53 @@
 // Lines read with the user's own regular expressions.
 import { createContext, Script } from 'node:vm';
 import type { LogFormat } from './format.ts';
+import { matcherOf, type Found, type Held } from './matching.ts';
+import { readMegatron } from './megatron.ts';
 import { isStep, progressAt, readFigure, type Progress, type Reading } from './reading.ts';
 
 type Patterns = Extract<LogFormat, { kind: 'pattern' }>;
 type Validation = Extract<Reading, { kind: 'validation' }>;
-type Groups = Record<string, string | undefined> | undefined;
+
+export interface PatternMemory {
+  progress: Held;
+  validation: Held;
+}
 
 // A sound pattern needs a few hundredths of this, even on a busy machine.
 const LIMIT_MS = 500;
 const LIMIT_MS_A_LINE = 0.02;
 
-const NOT_FINITE = /-?\b(?:nan|inf|infinity)\b/i;
-const STAND_IN = '9.080706050403';
+const GRADIENT_NOT_FINITE = /grad.?norm\W{1,5}(?:tensor\()?(?:nan|inf)\b/i;
+const TORCHTITAN = /\bmemory: .* [tw]ps: /;
 
-/** Takes Python's spelling of a named group too. Throws a SyntaxError. */
-function compilePattern(source: string): RegExp {
-  return new RegExp(source.replaceAll('(?P<', '(?<'));
-}
-
-/** What each line says: it can match both patterns. Throws if a pattern is invalid or takes too long. */
-export function readPatterns(patterns: Patterns, lines: string[]): Reading[][] {
-  if (lines.length === 0) return [];
-  const progress = patterns.progress === null ? null : compilePattern(patterns.progress);
-  const validation = patterns.validation === null ? null : compilePattern(patterns.validation);
-  return withinTime(LIMIT_MS + Math.ceil(lines.length * LIMIT_MS_A_LINE), () =>
-    lines.map((line) => [match(progress, line), match(validation, line)]),
-  ).map(([step, result]) => combine(readProgress(step), readValidation(result)));
-}
-
-// Few people think of NaN when they write `[\d.]+`, and that is the line that matters most. So a
-// line that gives no loss is tried again with a number standing in for each NaN.
-function match(pattern: RegExp | null, line: string): Groups {
-  const groups = pattern?.exec(line)?.groups;
-  if (!pattern || groups?.loss || !NOT_FINITE.test(line)) return groups;
-  const again = pattern.exec(line.replace(new RegExp(NOT_FINITE, 'gi'), STAND_IN))?.groups;
-  if (!again) return groups;
-  return Object.fromEntries(
-    Object.entries(again).map(([name, text]) => [name, text === STAND_IN ? 'nan' : text]),
-  );
+/**
+ * What each line says: it can match both patterns. Throws if a pattern is invalid or takes too long,
+ * and so leaves `before` as it was.
+ */
+export function readPatterns(
+  patterns: Patterns,
+  before: PatternMemory | undefined,
+  lines: string[],
+): { readings: Reading[][]; memory: PatternMemory } {
+  const memory = structuredClone(before) ?? { progress: {}, validation: {} };
+  if (lines.length === 0) return { readings: [], memory };
+  const progress = patterns.progress === null ? null : matcherOf(patterns.progress);
+  const validation = patterns.validation === null ? null : matcherOf(patterns.validation);
+  const searched = lines.length * Math.max(progress?.reach ?? 1, validation?.reach ?? 1);
+  const readings = withinTime(LIMIT_MS + Math.ceil(searched * LIMIT_MS_A_LINE), () =>
+    lines.map((line) => ({
+      line,
+      step: progress?.take(memory.progress, line),
+      result: validation?.take(memory.validation, line),
+    })),
+  ).map(({ line, step, result }): Reading[] => {
+    const skips = progress && readSkips(line);
+    if (skips) return [skips];
+    const validated = result && result !== 'step' ? readValidation(result) : null;
+    if (step === 'step') return [validated ?? { kind: 'busy' }];
+    return combine(step ? readProgress(step) : null, validated);
+  });
+  return { readings, memory };
 }
 
 function combine(progress: Progress | null, validation: Validation | null): Reading[] {
@@ -60,26 +69,46 @@ function withinTime<T>(timeout: number, work: () => T): T {
   }
 }
 
-function readProgress(groups: Groups): Progress | null {
-  const step = readFigure(groups?.step).value;
-  if (!groups || !isStep(step)) return null;
+/** Megatron leaves the loss out when it matters most, and a pattern for its lines then misses them. */
+function readSkips(line: string): Reading | null {
+  const reading = line.includes('skip') ? readMegatron(line) : null;
+  if (reading?.kind === 'passed_over') return reading;
+  if (reading?.kind !== 'progress' || !reading.lossOmitted) return null;
+  // Only what the pattern asks for is held to the plan.
+  return { ...reading, batch: null, seqLength: null, rate: null, tokens: null };
+}
+
+function readProgress(found: Found): Progress | null {
+  const { groups, text, adds } = found;
+  const step = readFigure(groups.step).value;
+  if (!isStep(step)) return null;
   const rate = readFigure(groups.rate);
   const tokens = readFigure(groups.tokens);
   return {
     ...progressAt(step),
-    loss: readFigure(groups.loss).value,
+    adds,
+    loss: readLoss(found),
     rate: rate.value,
     rateSlack: rate.slack,
     tokens: tokens.value,
     tokensSlack: tokens.slack,
-    gradNorm: readFigure(groups.gradNorm).value,
+    // It tells a NaN that is printed as 0 from a true 0, so it is seen even if no group asks for it.
+    gradNorm: readFigure(groups.gradNorm).value ?? (GRADIENT_NOT_FINITE.test(text) ? NaN : null),
     tokensPerSecond: readFigure(groups.throughput).value,
   };
 }
 
-function readValidation(groups: Groups): Validation | null {
-  const loss = readFigure(groups?.loss).value;
+function readValidation(found: Found): Validation | null {
+  const loss = readLoss(found);
   if (loss === null) return null;
-  const step = readFigure(groups?.step).value;
+  const step = readFigure(found.groups.step).value;
   return { kind: 'validation', step: isStep(step) ? step : null, loss, set: '' };
+}
+
+// A pipeline stage that has no loss prints -1, or a sum of several, and in torchtitan also a share
+// of them. Any other loss below 0 is real, as in reinforcement learning.
+function readLoss({ groups, text }: Found): number | null {
+  const loss = readFigure(groups.loss).value;
+  if (loss === null || !Number.isFinite(loss) || !groups.loss?.trim().startsWith('-')) return loss;
+  return (loss < 0 && Number.isInteger(loss)) || TORCHTITAN.test(text) ? null : loss;
 }

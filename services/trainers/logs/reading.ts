@@ -16,8 +16,8 @@ export type Reading =
   | { kind: 'sizes'; batch: number | null; seqLength: number | null }
   /** The user told the trainer to pass over the next step's data. */
   | { kind: 'passed_over' }
-  /** The trainer stopped itself on a NaN or infinite loss. */
-  | { kind: 'fatal_loss' };
+  /** The trainer stopped itself on a NaN or infinity. `step` is null when the line names none. */
+  | { kind: 'fatal'; of: 'loss' | 'gradient'; step: number | null };
 
 /** Null is "not on the line". A figure that is printed as NaN or infinite stays so. */
 export interface Progress {
@@ -27,6 +27,8 @@ export interface Progress {
   stepGuessed?: boolean;
   /** Anneal's own Python printed it, so it wins over the trainer's line for the same step. */
   fromAnneal?: boolean;
+  /** It adds figures, from a line of their own, to those already read for its step. */
+  adds?: boolean;
   /** The text that gave the figures, if that is not the line just read. */
   line?: string;
   loss: number | null;
@@ -48,8 +50,8 @@ export interface Progress {
   /** The steps since the line before that changed no weights, and those of them with a NaN loss. */
   skipped: number;
   skippedForNan: number;
-  /** The run scales its loss, as fp16 does, and so skips a step now and then. */
-  scalesLoss: boolean;
+  /** Above 1 in a run that scales its loss, as fp16 does, and so skips a step now and then. */
+  lossScale: number;
 }
 
 export function isStep(value: number | null): value is number {
@@ -58,6 +60,11 @@ export function isStep(value: number | null): value is number {
 
 export function finite(value: number | null): number | null {
   return value !== null && Number.isFinite(value) ? value : null;
+}
+
+/** Whether a figure was printed, as NaN or infinity. */
+export function isNotFinite(value: number | null): boolean {
+  return value !== null && !Number.isFinite(value);
 }
 
 /** A number as Python, C or JavaScript prints it; null for any other text. */
@@ -104,6 +111,6 @@ export function progressAt(step: number): Progress {
     tokensPerSecond: null,
     skipped: 0,
     skippedForNan: 0,
-    scalesLoss: false,
+    lossScale: 1,
   };
 }

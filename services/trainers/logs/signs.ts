@@ -6,7 +6,10 @@ import { evidence } from './text.ts';
 
 /** Every line that `signOf` knows holds one of these. */
 export const SIGN_CUE =
-  /[Mm]emory|MEMORY|RESOURCES|oom[-_]|bad_alloc|_ALLOC_|exceeded|job killed|space left|ENOSPC|EDQUOT|DUE TO|ping |RPC|ECC|NVLink|off the bus|DEVICE_LOST|NET\/|ode fail|lost commu|xiting (?:program|step)/;
+  /[Mm]emory|MEMORY|RESOURCES|oom[-_]|bad_alloc|_ALLOC_|exceeded|job killed|space left|ENOSPC|EDQUOT|DUE TO|ping |RPC|shepherd|ECC|NVLink|off the bus|GPU is lost|[Uu]navailable|DEVICE_LOST|NET\/|ode fail|lost commu|xiting (?:program|step)/;
+
+const DEVICE_FAULT =
+  /[Uu]ncorrectable (?:ECC|NVLink) error|GPU (?:has fallen off the bus|is lost)|_ERROR_DEVICE_LOST|-capable device\S* \S+ busy or unavailable|ErrorDevicesUnavailable/;
 
 const MESSAGES: [Sign, RegExp][] = [
   ['walltime', /PBS: job killed: walltime|CANCELLED AT \S+ DUE TO TIME LIMIT/],
@@ -39,37 +42,58 @@ const MESSAGES: [Sign, RegExp][] = [
   ['node_failure', /PBS: job killed: node \d+ .{0,200}requested job|ORTE has lost communication/],
   // HPE's launcher, PALS.
   ['node_failure', /\bping (?:failed on|RPC timeout from) \S|failed on \S+ Couldn't forward RPC/],
-  [
-    'node_failure',
-    /uncorrectable (?:ECC|NVLink) error|GPU has fallen off the bus|_ERROR_DEVICE_LOST/,
-  ],
-  [
-    'node_failure',
-    /NET\/IB ?: Got completion (?:from|with)|NET\/OFI Request \S+ completed with error/,
-  ],
+  // Its shepherd tends one node's ranks. Signals 2 and 15 are how a whole job is ended.
+  ['node_failure', /\bshepherd died from signal (?!2\b|15\b)\d/],
+  ['node_failure', DEVICE_FAULT],
+  // NCCL's network plugins each have a name and a spacing of their own.
+  ['node_failure', /NET\/\w+ ?: ?Got (?:completion (?:from|with)|CQE with error)/],
+  ['node_failure', /NET\/OFI Request \S+ completed with error/],
 ];
+
+// Where one host reports on another, it is the one that does not answer that has failed.
+const BLAMES = [
+  /([\w.-]+): shepherd died/,
+  /(?:No reply from|RPC timeout from|to child|Node failure on) (\w(?:[\w.-]*\w)?)/,
+  /job killed: node \d+ \(([\w.-]+)\)/,
+];
+// PALS labels a line `host 3: `, pdsh `host: `, and NCCL `host:pid:thread `. torchrun's is no host.
+const SPEAKER = /^(?!rank|default)([a-z][\w.-]*\d[\w.-]*)(?: \d+: |:\d+:\d+ |: )/i;
 
 // A shell trace, an argument dump, or source code that a traceback quotes.
 const QUOTED = /^\++ | \.{5,} |^(?:\S+: )? +(?:if|elif|except|raise|assert) /;
 // NCCL calls its fatal errors WARN, so that word alone does not make a line harmless.
 const HARMLESS = /warning|(?<!NCCL )\bWARN\b|\bretrying\b|\bwandb: /i;
 // libfabric, inotify and shared memory report their own full tables with the disk's error code.
+// NCCL allocates only shared memory, and PyTorch repeats its `Call to ... failed` without its name.
 const NOT_A_DISK =
-  /\bfi_\w+|\bofi\b|\bcxil?_|inotify|\/dev\/shm|shared memory|semget|SemLock|<\/torch_/i;
+  /\bfi_\w+|\bofi\b|\bcxil?_|inotify|\/dev\/shm|shared.memory|\bshm(?:_open|get|em|\w*\.(?:h|cc?)\b)|semget|SemLock|<\/torch_|\bNCCL (?:WARN|INFO|error)|ncclSystemError|\bCall to \w+ failed/i;
 
-export function signOf(line: string): Sign | null {
+function signOf(line: string): Sign | null {
   if (!SIGN_CUE.test(line)) return null;
   const sign = MESSAGES.find(([, message]) => message.test(line))?.[0];
   if (sign === undefined || QUOTED.test(line) || HARMLESS.test(line)) return null;
   return sign === 'disk_full' && NOT_A_DISK.test(line) ? null : sign;
 }
 
+/** The host that a line of a node's failure names as the one at fault. */
+export function blamedHost(line = ''): string | null {
+  const blames = DEVICE_FAULT.test(line) ? [SPEAKER] : BLAMES;
+  return blames.map((blame) => blame.exec(line)?.[1]).find(Boolean) ?? null;
+}
+
+/** Keeps the latest line of each kind. But one that names a host outlasts the errors that it causes. */
+export function noteSign(signs: LogDigest['signs'], line: string): void {
+  const sign = signOf(line);
+  if (sign === null) return;
+  const kept = evidence(line);
+  if (sign !== 'node_failure' || blamedHost(kept) || !blamedHost(signs[sign])) signs[sign] = kept;
+}
+
 /** The last line of each kind in any text, such as a command's error output. */
 export function signsIn(text: string): LogDigest['signs'] {
   const signs: LogDigest['signs'] = {};
   for (const line of splitLines('', Buffer.from(`${text}\n`), SIGN_CUE).lines) {
-    const sign = signOf(line);
-    if (sign) signs[sign] = evidence(line);
+    noteSign(signs, line);
   }
   return signs;
 }
