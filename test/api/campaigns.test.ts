@@ -293,6 +293,17 @@ describe('status', () => {
     expect(await detail('/v1/clusters/alpa')).toContain('Did you mean "alpha"?');
   });
 
+  test('a host that logs blame comes first, even if the scheduler did not list it', async () => {
+    const main = await (await bare('blamed'))('main');
+    const lost = { endReason: 'node_failure', evidence: { blamedHost: 'n2' } };
+    await addJob(api, main, { ...lost, hosts: ['n1', 'n2'] });
+    await addJob(api, main, { ...lost, hosts: ['n1'] });
+    expect((await api.get('/v1/campaigns/blamed/hosts')).items).toMatchObject([
+      { host: 'n2', failures: 2, jobs: 2 },
+      { host: 'n1', failures: 2, jobs: 2 },
+    ]);
+  });
+
   test('jobs say why they ended, and hosts that recur in failures are named', async () => {
     const main = await (await bare('hosts'))('main');
     await addJob(api, main, {

@@ -1,4 +1,5 @@
 // Says why a job ended, from the scheduler, the job's own markers and its log together.
+import { blamedHost } from '../../trainers/logs/index.ts';
 import type { LogDigest } from '../digest.ts';
 import type { ExitMarker } from '../facts.ts';
 import type { PlannedStage } from '../stage.ts';
@@ -8,6 +9,8 @@ import type { JobSnapshot } from './snapshot.ts';
 export interface Ending extends Cause {
   exitCode: number | null;
   signs: LogDigest['signs'];
+  /** The host that a log names, of a job that lost a node. */
+  blamedHost: string | null;
 }
 
 interface Cause {
@@ -36,7 +39,18 @@ export function judgeEnding(spec: PlannedStage, job: JobSnapshot, toStep: number
     null;
   const cause =
     plainCause(spec, job, toStep) ?? mishap(job, signs) ?? unexplained(spec, job, exitCode);
-  return { ...cause, exitCode, signs };
+  const host = cause.reason === 'node_failure' ? hostAtFault(job) : null;
+  const detail = host === null ? cause.detail : `${cause.detail} (${host})`;
+  return { ...cause, detail, exitCode, signs, blamedHost: host };
+}
+
+/** Spelt as the scheduler does: a launcher adds a domain, or the name of a network interface. */
+function hostAtFault({ facts, log }: JobSnapshot): string | null {
+  const named =
+    blamedHost(facts.settled?.signs.node_failure) ?? blamedHost(log?.digest.signs.node_failure);
+  if (named === null) return null;
+  const short = (host: string): string => host.replace(/(?:-hsn\d*)?(?:\.[a-z].*)?$/i, '');
+  return facts.scheduler?.nodes.find((node) => short(node) === short(named)) ?? named;
 }
 
 export function endingSentence({ schedulerId }: JobSnapshot, { detail }: Ending): string {

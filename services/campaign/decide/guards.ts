@@ -1,8 +1,10 @@
 // The plan and divergence guards: acts on a run whose log shows that it has gone wrong.
 import type { Finding, LogDigest } from '../digest.ts';
+import { offPlanSince } from '../health/mismatch.ts';
+import { wrongResume } from '../health/resume.ts';
 import { type Draft, hold, killJobs, liveJobs } from './draft.ts';
 import { beginRollback, distrust } from './rollback.ts';
-import type { JobSnapshot, StageSnapshot } from './snapshot.ts';
+import type { JobSnapshot, Rollback, StageSnapshot } from './snapshot.ts';
 import { firstAlert, type Trip, trip } from './trip.ts';
 
 export function guardQuality(draft: Draft, stage: StageSnapshot): void {
@@ -32,7 +34,8 @@ function judgeLog(
   digest: LogDigest,
 ): void {
   const { guards } = stage.spec.policy;
-  const { mismatch, divergence } = digest;
+  const { divergence } = digest;
+  const mismatch = digest.mismatch ?? unlikeParent(stage, job, digest);
   if (mismatch && guards.plan !== 'off' && firstAlert(stage, job, 'plan')) {
     const action = job ? guards.plan : 'alert';
     trip(draft, stage, job, {
@@ -45,18 +48,39 @@ function judgeLog(
   }
   if (divergence && guards.divergence !== 'off' && firstAlert(stage, job, 'divergence')) {
     distrust(stage, divergence.since);
-    const action = divergenceAction(stage, job);
+    const action = divergenceAction(stage, job, divergence);
     const { message } = divergence;
     trip(draft, stage, job, { guard: 'divergence', action, message, evidence: divergence });
     if (action === 'stop') stop(stage, message);
+    // Such checkpoints count steps and samples that were never learned from.
+    if (action === 'stop' && divergence.kind === 'skipped_updates')
+      setAside(stage, divergence.since, 'divergence');
     if (action === 'rollback') rollBackDivergence(stage, divergence);
   }
 }
 
-function divergenceAction(stage: StageSnapshot, job: JobSnapshot | null): Trip['action'] {
+/** A branch's own logs cannot say what loss its source checkpoint had. */
+function unlikeParent(
+  { spec, sourceLoss }: StageSnapshot,
+  job: JobSnapshot | null,
+  { opening }: LogDigest,
+): Finding | null {
+  if (!opening || !spec.source || sourceLoss === null || job?.status.fromStep !== spec.startStep)
+    return null;
+  const where = `step ${spec.source.step} of ${spec.source.stage} had`;
+  return wrongResume(spec, opening, sourceLoss, where);
+}
+
+function divergenceAction(
+  stage: StageSnapshot,
+  job: JobSnapshot | null,
+  divergence: Finding,
+): Trip['action'] {
   const { guards, retries } = stage.spec.policy;
   const { memory } = stage.status;
   if (!job || guards.divergence === 'alert' || guards.divergence === 'off') return 'alert';
+  // The same optimizer would fail on any checkpoint that a rollback could choose.
+  if (divergence.kind === 'skipped_updates') return 'stop';
   const usedUp = !memory.rollback && (memory.divergences?.count ?? 0) >= retries;
   return usedUp ? 'stop' : guards.divergence;
 }
@@ -68,12 +92,15 @@ function stop(stage: StageSnapshot, message: string): void {
   killJobs(stage, 'a guard stopped the stage');
 }
 
-/** What the job saved off plan is moved aside too, or a retry would resume from it. */
 function stopForMismatch(stage: StageSnapshot, job: JobSnapshot, mismatch: Finding): void {
   stop(stage, mismatch.message);
-  const fromStep = job.status.fromStep ?? stage.spec.startStep;
-  const step = mismatch.kind === 'first_step' ? fromStep : Math.max(fromStep, mismatch.step - 1);
-  if (stage.spec.checkpoints) beginRollback(stage, { step, cause: 'plan' });
+  setAside(stage, offPlanSince(mismatch, job.status.fromStep ?? stage.spec.startStep), 'plan');
+}
+
+/** What a stopped job saved from step `since` on is moved aside, or a retry would resume from it. */
+function setAside(stage: StageSnapshot, since: number, cause: Rollback['cause']): void {
+  const step = Math.max(stage.spec.startStep, since - 1);
+  if (stage.spec.checkpoints) beginRollback(stage, { step, cause });
 }
 
 function rollBackDivergence(stage: StageSnapshot, divergence: Finding & { since: number }): void {

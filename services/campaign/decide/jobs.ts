@@ -69,7 +69,8 @@ export function endJobs(draft: Draft, stage: StageSnapshot): void {
     status.endDetail = ending.detail;
     status.exitCode = ending.exitCode;
     status.toStep = toStep;
-    status.evidence = { scheduler, exit, signs: ending.signs, logTail: settled.logTail };
+    const { signs, blamedHost } = ending;
+    status.evidence = { scheduler, exit, signs, blamedHost, logTail: settled.logTail };
     Object.assign(status, use);
     stage.spentNodeHours += use.nodeHours;
     const pace = addPace(stage.status.memory.pace, job.log?.digest);
@@ -82,6 +83,7 @@ export function endJobs(draft: Draft, stage: StageSnapshot): void {
       exitCode: ending.exitCode,
       step: toStep,
       nodes: scheduler?.nodes ?? [],
+      blamedHost,
       nodeHours: use.nodeHours,
     });
     drawConsequences(draft, stage, job, ending);

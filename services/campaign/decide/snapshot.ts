@@ -38,7 +38,7 @@ export interface StageSnapshot {
   launchHash: string;
   /** Used by the jobs that have ended. */
   spentNodeHours: number;
-  /** The parent's loss at the source step, for a stage that must recover relative to it. */
+  /** The parent's loss at the source step, while a job's opening or a recovery is judged by it. */
   sourceLoss: number | null;
   /** Its validation loss at its last step, while a stage is yet to choose among it and others. */
   finalValidation: number | null;

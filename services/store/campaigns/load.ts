@@ -67,6 +67,13 @@ export async function loadCampaign(tx: Tx, id: number): Promise<Loaded> {
 
   const stageIds = new Map(stages.map((stage) => [stage.name, stage.id]));
   const spent = new Map(totals.map((total) => [total.stageId, total._sum.nodeHours ?? 0]));
+  // The oldest live job of each stage whose log has an opening loss, and the step that it loaded.
+  const openedFrom = new Map(
+    jobs
+      .filter(({ log }) => log && logSight(log).digest.opening)
+      .map((job) => [job.stageId, job.fromStep] as const)
+      .reverse(),
+  );
   const snapshots = new Map<number, StageSnapshot>();
   for (const stage of stages) {
     const status = stageStatus(stage);
@@ -74,7 +81,9 @@ export async function loadCampaign(tx: Tx, id: number): Promise<Loaded> {
       spec: stage.spec,
       launchHash: stage.launchHash,
       spentNodeHours: spent.get(stage.id) ?? 0,
-      sourceLoss: await sourceLoss(tx, stage.spec, status, stageIds),
+      sourceLoss: isJudgedBySource(stage.spec, status, openedFrom.get(stage.id))
+        ? await sourceLoss(tx, stage.spec, stageIds)
+        : null,
       finalValidation: finalValidations.get(stage.id) ?? null,
       watchError: stage.watchError,
       log: externalLogs.get(stage.id) ?? null,
@@ -148,15 +157,24 @@ async function loadFinalValidations(
   return new Map(rows.map(({ id, loss }) => [id, loss]));
 }
 
-/** The median of the parent's last losses up to the source step, while a stage is judged by it. */
+/** A job's `openedFrom` is null until `decide` has seen it start. */
+function isJudgedBySource(
+  { startStep, policy }: PlannedStage,
+  { startedAt, memory }: StageStatus,
+  openedFrom: number | null | undefined,
+): boolean {
+  if (openedFrom === null || openedFrom === startStep) return true;
+  if (policy.recover?.level.kind !== 'relative' || memory.recovery?.passed) return false;
+  return startedAt !== null || Boolean(memory.prepared);
+}
+
+/** The median of the parent's last losses up to the source step. */
 async function sourceLoss(
   tx: Tx,
-  { source, policy }: PlannedStage,
-  { startedAt, memory }: StageStatus,
+  { source }: PlannedStage,
   stageIds: Map<string, number>,
 ): Promise<number | null> {
-  if (!source || policy.recover?.level.kind !== 'relative' || memory.recovery?.passed) return null;
-  if (startedAt === null && !memory.prepared) return null;
+  if (!source) return null;
   const [row] = await tx.$queryRaw<{ loss: number | null }[]>`
     SELECT percentile_cont(0.5) WITHIN GROUP (ORDER BY loss) AS loss FROM (
       SELECT loss FROM "Metric"

@@ -81,7 +81,7 @@ export async function readJob(
 /** The ends that a bad node can cause. */
 const HOST_FAILURES: EndReason[] = ['node_failure', 'crashed', 'stalled', 'out_of_memory'];
 
-/** Hosts that were in two or more failed jobs, the likeliest culprits first. */
+/** Hosts that were in two or more failed jobs, the likeliest culprits first: those that logs blame. */
 export async function listSuspectHosts(
   db: Db,
   campaignId: number,
@@ -92,11 +92,13 @@ export async function listSuspectHosts(
     SELECT host, (count(*) FILTER (WHERE failed))::int AS failures, count(*)::int AS jobs,
       max("endedAt") FILTER (WHERE failed) AS "lastFailureAt"
     FROM (
-      SELECT DISTINCT id, unnest(hosts) AS host, "endedAt",
+      SELECT DISTINCT id, host, "endedAt", host = evidence ->> 'blamedHost' AS blamed,
         "endReason" = ANY(${HOST_FAILURES}) AS failed
-      FROM "Job" WHERE "campaignId" = ${campaignId} AND state = 'ended') runs
+      FROM "Job", unnest(array_append(hosts, evidence ->> 'blamedHost')) AS host
+      WHERE "campaignId" = ${campaignId} AND state = 'ended' AND host IS NOT NULL) runs
     GROUP BY host HAVING count(*) FILTER (WHERE failed) >= 2
-    ORDER BY failures DESC, jobs, host OFFSET ${cursor} LIMIT ${limit + 1}`;
+    ORDER BY count(*) FILTER (WHERE blamed) DESC, failures DESC, jobs, host
+    OFFSET ${cursor} LIMIT ${limit + 1}`;
   return mapPage(
     pageFrom(rows, limit, () => cursor + limit),
     (row) => ({ ...row, lastFailureAt: iso(row.lastFailureAt) }),
