@@ -2,6 +2,7 @@
 import { Command } from 'commander';
 import { version } from '../store/package-root.ts';
 import * as backup from './commands/backup.ts';
+import * as checkLog from './commands/check-log.ts';
 import * as client from './commands/client.ts';
 import * as cooldown from './commands/cooldown.ts';
 import * as demo from './commands/demo.ts';
@@ -17,6 +18,7 @@ const commands = [
   demo,
   serve,
   plan,
+  checkLog,
   client,
   cooldown,
   milestones,

@@ -11,7 +11,7 @@ import {
 } from '../../campaign/mistakes.ts';
 import { describePlan, describeStage } from '../../campaign/plan/describe.ts';
 import { plan } from '../../campaign/plan/index.ts';
-import type { Plan } from '../../campaign/stage.ts';
+import type { Plan, PlannedStage } from '../../campaign/stage.ts';
 import { plainText } from '../../trainers/logs/index.ts';
 import { readUpTo } from './files.ts';
 import { localRunSettings } from './run-settings.ts';
@@ -43,32 +43,43 @@ function readTarget(bytes: Uint8Array): Target {
   return targetOf(locating(lineOf, () => validate(clusterSchema, value)));
 }
 
-function scriptOf({ stages }: Plan, name: string, target: Target): string {
+export function stageNamed({ stages }: Plan, name: string): PlannedStage {
   const stage = stages.find((each) => each.name === name);
   const names = stages.map((each) => each.name);
   if (!stage) throw new Error(`The plan has no stage named "${name}".${didYouMean(name, names)}`);
-  const { script } = describeStage(stage, target);
+  return stage;
+}
+
+function scriptOf(planned: Plan, name: string, target: Target): string {
+  const { script } = describeStage(stageNamed(planned, name), target);
   if (script === null) throw new Error(`${name} is an external run, so it has no script.`);
   return script;
 }
 
-export async function dryRun(file: string, options: PlanOptions): Promise<string> {
-  const given = options.cluster === undefined ? null : await fromFile(options.cluster, readTarget);
+/** Plans a definition with no server. Without a target, it is for the site that the file names. */
+export function planFile(
+  file: string,
+  given: Target | null = null,
+  overrides?: string[],
+): Promise<{ planned: Plan; target: Target }> {
   return fromFile(file, async (bytes) => {
-    const { definition, lineOf } = readDefinition(bytes, options.set);
+    const { definition, lineOf } = readDefinition(bytes, overrides);
     const target = given ?? targetForName(definition.cluster);
     // A server plans without them first, so the definition must hold without them too.
     const written = locating(lineOf, () => plan(definition, target));
     const outcomes = await localRunSettings(written);
     const planned = outcomes ? locating(lineOf, () => plan(definition, target, outcomes)) : written;
-    if (options.script !== undefined) return scriptOf(planned, options.script, target);
-    const described = describePlan(
-      { ...planned, warnings: withLines(planned.warnings, lineOf) },
-      target,
-    );
-    if (options.json) return `${JSON.stringify(described, null, 2)}\n`;
-    const basis = target.site === null ? 'plain PBS' : `the ${target.site} preset`;
-    const note = given ? '' : `\nWith no --cluster, this uses ${basis} and a placeholder root.\n`;
-    return planTree(described) + note;
+    return { planned: { ...planned, warnings: withLines(planned.warnings, lineOf) }, target };
   });
+}
+
+export async function dryRun(file: string, options: PlanOptions): Promise<string> {
+  const given = options.cluster === undefined ? null : await fromFile(options.cluster, readTarget);
+  const { planned, target } = await planFile(file, given, options.set);
+  if (options.script !== undefined) return scriptOf(planned, options.script, target);
+  const described = describePlan(planned, target);
+  if (options.json) return `${JSON.stringify(described, null, 2)}\n`;
+  const basis = target.site === null ? 'plain PBS' : `the ${target.site} preset`;
+  const note = given ? '' : `\nWith no --cluster, this uses ${basis} and a placeholder root.\n`;
+  return planTree(described) + note;
 }
