@@ -1,4 +1,5 @@
-# Cooldowns for a run that is already going, and that you go on launching yourself.
+# Cooldowns for a run that is already going, and that you go on launching yourself. The batch,
+# optimizer, ZeRO stage and sample order are the run's own: they are read from ckpt/.env.
 name: cooldowns
 cluster: aurora
 workdir: /flare/proj/Megatron-DeepSpeed

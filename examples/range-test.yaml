@@ -7,6 +7,8 @@ datasets:
   dolma: { list: ALCF/data-lists/polaris/dolma.txt }
 defaults:
   command: bash train_alcf.sh
+  # This list was tokenized for Llama 2, and the wrapper's default is Gemma's tokenizer.
+  env: { MODEL_ARCH: 7B, TOKENIZER_TYPE: Llama2Tokenizer, TOKENIZER_MODEL: ALCF/tokenizer.model }
   resources: { nodes: 16, walltime: 3h, queue: prod, account: MyProject, filesystems: [eagle] }
   batch: { seqLength: 4096, global: 512, micro: 4 }
   data: dolma

@@ -9,6 +9,7 @@ datasets:
   reasoning: { list: data-lists/reasoning.txt, tokens: 200B }
 defaults:
   command: bash train_alcf.sh
+  env: { MODEL_ARCH: 7B }
   resources: { nodes: 256, walltime: 6h, queue: prod, account: MyProject, filesystems: [flare] }
   batch: { seqLength: 4096, global: 6144 }
   lr: { peak: 2e-4, warmup: 2000 }

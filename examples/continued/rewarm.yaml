@@ -10,6 +10,7 @@ datasets:
   code: { list: data-lists/code.txt, tokens: 500B }
 defaults:
   command: bash train_alcf.sh
+  env: { MODEL_ARCH: 7B }
   resources: { nodes: 256, walltime: 6h, queue: prod, account: MyProject, filesystems: [flare] }
   batch: { seqLength: 4096, global: 6144 }
   lr: { peak: 2e-4, warmup: 2000 }

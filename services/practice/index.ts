@@ -19,7 +19,7 @@ import { type Account, superviseProcesses } from './processes.ts';
 import { keyAt } from './ssh/keys.ts';
 import { issuePasscodes } from './ssh/login.ts';
 import { startSsh } from './ssh/server.ts';
-import { RUNS_FILE, type TrainerEntry } from './trainer/record.ts';
+import { RUNS_FILE, SAMPLES_FILE, type SamplesEntry, type TrainerEntry } from './trainer/record.ts';
 
 export { installWork } from './install.ts';
 export { nodeNames } from './pbs/site.ts';
@@ -63,6 +63,7 @@ export interface Practice extends Faults, Pick<Folders, 'dir' | 'bin' | 'home' |
   ledger(): Timed<LedgerEntry>[];
   /** What the trainers recorded. */
   runs(): Timed<TrainerEntry>[];
+  samples(): Timed<SamplesEntry>[];
   audit(): Audit;
   /** Ends every job and shell. */
   stop(): Promise<void>;
@@ -197,6 +198,7 @@ async function assemble(options: PracticeOptions, undo: Undo[]): Promise<Omit<Pr
       }),
     ledger,
     runs,
+    samples: () => readEntries(join(folders.records, SAMPLES_FILE)),
     audit: () => audit(ledger(), runs()),
   };
 }

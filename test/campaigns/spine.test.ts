@@ -16,6 +16,7 @@ describe.concurrent('a campaign on the practice cluster', () => {
   test('follows a job that reached its walltime with another, spending no retry', async () => {
     // Shell starts at once even on a busy machine, where a trainer might not within the walltime.
     const oneStep = `step=$((ANNEAL_RESUME_STEP + 1)); mkdir "$ANNEAL_SAVE_DIR/step-$step"
+      echo weights >"$ANNEAL_SAVE_DIR/step-$step/model"
       echo $step >"$ANNEAL_SAVE_DIR/latest.txt"; ((step == 2)) || sleep 600`;
     const campaign = await world.launch('walltime', [
       {
@@ -117,6 +118,75 @@ describe.concurrent('a campaign on the practice cluster', () => {
     await campaign.ends();
     expect(campaign.runs('start').map((each) => each.loadedStep)).toEqual([20]);
     expect(fingerprint(run)).toEqual(before);
+  });
+
+  test('cools an external run with its own settings and samples, and keeps none of its secrets', async () => {
+    const env = {
+      ...{ CKPT_DIR: 'their-sophia', TRAIN_ITERS: '30', SAVE_INTERVAL: '10', OPT: 'sophiag' },
+      ...{ GRAD_ACC_STEPS: '12', LR_DECAY_STYLE: 'constant', PRACTICE_STEP_MS: '0' },
+      ...{ ANNEAL_CAMPAIGN: 'theirs', ANNEAL_STAGE: 'run', HF_TOKEN: 'hf_never-to-be-kept' },
+    };
+    await world.practice.sh('bash train_alcf.sh', env);
+    writeFiles(world.practice.work, {
+      'their-sophia/.env': `${readText(join(world.practice.work, 'their-sophia/.env'))}DTYPE=$(touch ran)\n`,
+    });
+    const campaign = await world.launch(
+      'theirs',
+      [
+        { name: 'run', kind: 'external', checkpointDir: 'their-sophia' },
+        { name: 'cool', kind: 'cooldown', from: 'run', at: 10, length: 5 },
+      ],
+      { defaults: { batch: undefined } },
+    );
+    await campaign.ends();
+    expect(campaign.samples('cool-s10-r5')).toHaveLength(5 * 12);
+    expect(campaign.samples('cool-s10-r5')).toEqual(campaign.samples('run', 10, 15));
+    const { plan } = await campaign.stage('cool-s10-r5');
+    expect(plan.runSettings.taken).toMatchObject({ OPT: 'sophiag', GLOBAL_BATCH: '12' });
+    expect(JSON.stringify([plan, await campaign.events()])).not.toMatch(
+      /never-to-be-kept|touch ran/,
+    );
+  });
+
+  test('gives two stages of one batch, on one node and on two, a DeepSpeed config each', async () => {
+    const resources = (nodes) => ({ resources: { nodes, gpusPerNode: 1 } });
+    const campaign = await world.launch('configs', [
+      { name: 'main', kind: 'train', until: 10, variants: { a: resources(1), b: resources(2) } },
+    ]);
+    await campaign.ends();
+    const configOf = (stage) =>
+      JSON.parse(readText(campaign.dir(stage, 'checkpoints/ds-config.json')));
+    expect(['main-a', 'main-b'].map(configOf)).toEqual([
+      { gradient_accumulation_steps: 16 },
+      { gradient_accumulation_steps: 8 },
+    ]);
+  });
+
+  test('chooses the best by final validations, and does not guess where one is missing', async () => {
+    const logging = (...lines: string[]) => ({ env: { LINES: lines.join('\n') } });
+    const candidates = {
+      kind: 'train',
+      until: 20,
+      trainer: 'script',
+      script: { progress: 'step (?<step>\\d+)', validation: 'at (?<step>\\d+): (?<loss>\\S+)' },
+      command: `echo "$LINES"; cd "$ANNEAL_SAVE_DIR"; mkdir step-20; echo weights >step-20/model; echo 20 >latest.txt`,
+    };
+    const [early, late] = [
+      logging('at 10: 1.0', 'at 20: 3.0'),
+      logging('at 10: 4.0', 'at 20: 2.0'),
+    ];
+    const campaign = await world.launch('best', [
+      { ...candidates, name: 'whole', variants: { early, late } },
+      { ...candidates, name: 'cut', variants: { early: logging('at 10: 1.0'), late } },
+      task('chosen', 'true', { from: { best: 'whole' } }),
+      task('unknown', 'true', { from: { best: 'cut' } }),
+    ]);
+    expect((await campaign.reaches('chosen', 'succeeded')).parent).toBe('whole-late');
+    await campaign.reaches(
+      'unknown',
+      'blocked',
+      /^cut-early logged no validation loss at the last/,
+    );
   });
 
   test('submits nothing while paused, though it still pins, and confirms a cancel', async () => {

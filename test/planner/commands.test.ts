@@ -107,6 +107,31 @@ test('cooldown loads step S when it is not the newest, and leaves the parent as 
   expect(existsSync(work.path('no'))).toBe(false);
 });
 
+test.each(['is read at once', 'is read when the command runs'])(
+  "cooldown takes the run's settings and samples from a .env that %s",
+  async (when) => {
+    const work = await testWork();
+    const env = { TRAIN_ITERS: '30', SAVE_INTERVAL: '10', OPT: 'sophiag', GRAD_ACC_STEPS: '3' };
+    await work.sh('CKPT_DIR=run ANNEAL_STAGE=run bash train_alcf.sh', env);
+    await work.sh(`echo 'DTYPE=$(touch ran)' >>run/.env`);
+    const load = when.endsWith('runs') ? 'run' : work.path('run');
+    const flags = 'cooldown --data-file-list data/web.txt --pairs 10:5 30:10 --load';
+    const { stdout, stderr } = await anneal(flags, load);
+    const ran = await work.sh(stdout);
+    expect(ran.steps.map(({ step }) => step)).toEqual([
+      11, 12, 13, 14, 15, 31, 32, 33, 34, 35, 36, 37, 38, 39, 40,
+    ]);
+    expect(ran.steps[4].rate).toBe(2e-5);
+    expect(ran.stdout).toMatch(/validation loss at iteration 15 /);
+    const samples = work.samples().map(({ samples }) => samples);
+    expect(samples.slice(30, 35)).toEqual(samples.slice(10, 15));
+    expect(stderr + ran.stderr).toMatch(
+      /about 75% of its samples are repeats|step 40, so samples may/,
+    );
+    expect(existsSync(work.path('ran'))).toBe(false);
+  },
+);
+
 const BASE = 'cooldown --load /run --data-file-list a.txt --lr 2e-4';
 
 test.each([
@@ -119,6 +144,13 @@ test.each([
     /id=(\S+) resume_step=(\d+) cooldown_steps=(\d+)/g,
   );
   expect([...tags].map((tag) => tag.slice(1).join(' '))).toEqual(wanted);
+});
+
+test('cooldown names what to set for a run with no .env, and takes its horizon as a flag', async () => {
+  const sizes = '--global-batch 8 --sequence-length 8192';
+  const { stdout, stderr } = await anneal(`${BASE} -S 100 -R 5 --horizon 400 ${sizes}`);
+  expect(stderr).toContain('give --model-arch, --opt, --zero-stage, or the defaults apply');
+  expect(stdout).toMatch(/TRAIN_ITERS=400 .*LR_DECAY_ITERS=105 .*--train-tokens=6881280 /s);
 });
 
 test.each([

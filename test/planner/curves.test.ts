@@ -6,11 +6,8 @@ import { lrCurve } from '../../services/campaign/plan/describe.ts';
 import { parseTokens } from '../../services/campaign/quantities.ts';
 import { rateAt } from '../../services/campaign/rate.ts';
 import type { PlannedStage } from '../../services/campaign/stage.ts';
-import { megatronBridge } from '../../services/practice/trainer/dialects/megatron-bridge.ts';
-import { megatronDeepSpeed } from '../../services/practice/trainer/dialects/megatron-deepspeed.ts';
-import { megatronLm } from '../../services/practice/trainer/dialects/megatron-lm.ts';
-import { script } from '../../services/practice/trainer/dialects/script.ts';
 import { rateOf } from '../../services/practice/trainer/rate.ts';
+import { READERS } from './readers.ts';
 import { cool, fixture, main, next, planOf } from './support.ts';
 
 afterEach(() => vi.unstubAllEnvs());
@@ -124,47 +121,6 @@ test.each(JSON.parse(fixture('batch-schedules.json')))(
     }
   },
 );
-
-/** The practice trainers share no code with the planner, and are checked against the same measurements. */
-const READERS = {
-  'megatron-deepspeed': ({ env, args }) =>
-    megatronDeepSpeed([
-      ...[
-        '--lr',
-        env.LR,
-        '--lr-decay-style',
-        env.LR_DECAY_STYLE,
-        '--lr-warmup-fraction',
-        env.LR_WARMUP_FRAC,
-      ],
-      ...(env.LR_DECAY_ITERS ? ['--lr-decay-iters', env.LR_DECAY_ITERS] : []),
-      ...(env.OVERRIDE_CKPT_OPT_PARAM ? [] : ['--use-checkpoint-opt_param-scheduler']),
-      ...args,
-      ...[
-        '--train-iters',
-        env.TRAIN_ITERS,
-        '--global-batch-size',
-        env.GLOBAL_BATCH,
-        '--load',
-        env.LOAD,
-      ],
-      ...[
-        '--micro-batch-size',
-        env.MICRO_BATCH,
-        '--seq-length',
-        env.SEQ,
-        '--data-path',
-        '/d/a/shard',
-      ],
-    ]),
-  'megatron-lm': ({ args }) => megatronLm(args),
-  'megatron-bridge': ({ args }) => megatronBridge(args),
-  script({ env, args }) {
-    vi.unstubAllEnvs();
-    for (const [name, value] of Object.entries<string>(env)) vi.stubEnv(name, value);
-    return script(args);
-  },
-};
 
 interface Saved {
   samples: number;

@@ -34,8 +34,22 @@ describe('examples', () => {
     const described = describePlan(planText(read(file)), target);
     expect(planSchema.parse(described)).toEqual(described);
     const expected = ['repeated_data', 'old_bounds'];
+    // With a change of data, the Megatrons cannot help repeating some.
+    if (described.stages.some(({ data }) => data.length > 1) || file.includes('shift'))
+      expected.push('repeated_samples');
+    if (file.includes('external')) expected.push('unknown_settings');
     expect(described.warnings.filter(({ code }) => !expected.includes(code))).toEqual([]);
   });
+
+  test.each([...files, 'README.md'])(
+    '%s names the model that train_alcf.sh is to train',
+    (file) => {
+      const text = read(file);
+      const { stages } = planText(/```yaml\n(.*?)```/s.exec(text)?.[1] ?? text);
+      const wrapped = stages.filter(({ launch }) => launch?.command.includes('train_alcf.sh'));
+      expect(wrapped.filter(({ launch }) => !launch.env.MODEL_ARCH)).toEqual([]);
+    },
+  );
 
   test("AuroraGPT's 14 cooldowns are those of ALCF's table, each on its own stage's data", () => {
     const { stages } = planText(read('examples/auroragpt.yaml'));
@@ -81,8 +95,10 @@ describe('sources and names', () => {
     expect(source).toMatchObject({ stage: 'pretrain', step: 72500, final: false });
     expect(launch.env).toMatchObject({
       ...{ LOAD: `${dir}/source`, SAVE: `${dir}/checkpoints`, CKPT_DIR: `${dir}/checkpoints` },
-      ...{ TRAIN_ITERS: '74500', LR: '0.0000217', LR_WARMUP_FRAC: '0', GRAD_ACC_STEPS: '2' },
+      ...{ LR_DECAY_ITERS: '74500', LR: '0.0000217', LR_WARMUP_FRAC: '0', GRAD_ACC_STEPS: '2' },
     });
+    expect(launch.env.TRAIN_ITERS).toBe(stages[0].launch.env.TRAIN_ITERS);
+    expect(launch.args).toContain(`--train-tokens=${74500 * 6144 * 8192}`);
     expect(launch.args).toContain('--exit-duration-in-mins=330');
     expect(launch.unsetEnv).toContain('TRAIN_TOKENS');
     expect(JSON.stringify(launch)).not.toContain('pretrain');
@@ -237,7 +253,7 @@ describe('settings', () => {
     ];
     const planned = planOf(stages);
     expect(planned.stages.map(({ training }) => training.rate.peak)).toEqual([2e-4, peak, peak]);
-    expect(planned.codes).toEqual([]);
+    expect(planned.codes).toEqual(['unchecked_pool']);
   });
 
   test('the exit margin can be set, turned off, or left to the user', () => {
@@ -305,6 +321,7 @@ describe('data', () => {
     expect(describePlan(planOf(lineage, {}, { datasets }), target).stages[1].data[0]).toEqual({
       ...{ dataset: 'a', list: '/work/a.txt', share: 0.5 },
       ...{ tokens: 100_000, epochs: 0.05, totalEpochs: 0.55 },
+      ...{ poolEpochs: 0.3, repeated: 1 },
     });
   });
 });

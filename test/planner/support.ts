@@ -8,9 +8,14 @@ import type { Mistake } from '../../services/campaign/stage.ts';
 export const fixture = (name: string) =>
   readFileSync(new URL(`../fixtures/${name}`, import.meta.url), 'utf8');
 
-export function planText(text: string | Uint8Array, overrides: string[] = [], outcomes = {}) {
+export function planText(
+  text: string | Uint8Array,
+  overrides: string[] = [],
+  outcomes = {},
+  begun?,
+) {
   const { definition } = readDefinition(text, overrides);
-  return plan(definition, targetForName(definition.cluster), outcomes);
+  return plan(definition, targetForName(definition.cluster), outcomes, begun);
 }
 
 /** A step is 1,000 tokens. */
@@ -39,8 +44,8 @@ export function campaign(stages: object[], defaults = {}, top = {}) {
   };
 }
 
-export function planOf(stages: object[], defaults = {}, top = {}, outcomes = {}) {
-  const planned = planText(JSON.stringify(campaign(stages, defaults, top)), [], outcomes);
+export function planOf(stages: object[], defaults = {}, top = {}, outcomes = {}, begun?) {
+  const planned = planText(JSON.stringify(campaign(stages, defaults, top)), [], outcomes, begun);
   return {
     ...planned,
     names: planned.stages.map((stage) => stage.name),

@@ -3,7 +3,12 @@ import { join } from 'node:path';
 import { onTestFinished } from 'vitest';
 import { installWork } from '../../services/practice/index.ts';
 import { readEntries } from '../../services/practice/journal.ts';
-import { RUNS_FILE, type TrainerEntry } from '../../services/practice/trainer/record.ts';
+import {
+  RUNS_FILE,
+  SAMPLES_FILE,
+  type SamplesEntry,
+  type TrainerEntry,
+} from '../../services/practice/trainer/record.ts';
 import { bash, scratchFolder } from '../support/practice.ts';
 
 /** A zombie is not alive: in a container, nothing may ever reap it. */
@@ -26,6 +31,7 @@ export async function testWork() {
     path: (name: string) => join(work, name),
     read: (name: string) => readFileSync(join(work, name), 'utf8'),
     runs: () => readEntries<TrainerEntry>(join(records, RUNS_FILE)),
+    samples: () => readEntries<SamplesEntry>(join(records, SAMPLES_FILE)),
     async sh(script: string, env: Record<string, string> = {}) {
       const result = await bash(script, work, { PRACTICE_STEP_MS: '0', ...env });
       return { ...result, steps: progressIn(result.stdout) };

@@ -62,6 +62,11 @@ export async function runBranchingCampaign(world) {
   expect(await rateAt('next', 41)).toBe(2e-4);
   expect(await rateAt('cool-s60-r16', 76)).toBe(2e-5);
 
+  // A cooldown goes on in its parent's order, also past the parent's end.
+  expect(campaign.samples('cool-s20-r16')).toEqual(campaign.samples('main', 20, 36));
+  const late = [...campaign.samples('next'), ...campaign.samples('cool-s60-r16')];
+  expect(new Set(late).size).toBe((20 + 16) * 16);
+
   const planned = (await world.api().post('/v1/plans', campaign.definition)).body.stages;
   for (const job of await campaign.jobs()) {
     const { script } = planned.find((stage) => stage.name === job.stage);

@@ -59,6 +59,14 @@ export function campaignAt(getApi, practice: TestPractice, definition) {
         .filter(
           (run) => run.campaign === name && run.kind === kind && (!stage || run.stage === stage),
         ),
+    /** What a stage trained on at these steps, the last time that it took them. */
+    samples(stage: string, from = 0, to = Infinity) {
+      const own = practice
+        .samples()
+        .filter((each) => each.campaign === name && each.stage === stage);
+      const byStep = new Map(own.map(({ step, samples }) => [step, samples]));
+      return [...byStep].flatMap(([step, samples]) => (step > from && step <= to ? samples : []));
+    },
     post: (rest: string, body?) => getApi().post(path + rest, body),
     revise: (changed, query = '') => getApi().put(path + query, changed, { 'if-match': '*' }),
     /** Waits until the stage is in this state, and returns it. */

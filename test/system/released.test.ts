@@ -60,11 +60,17 @@ test.for(releases)(
       Array.from({ length: 30 }, (_, index) => 11 + index),
     );
     expect(await campaign.events('guard.tripped')).toEqual([]);
+
+    // The main run had begun with a pool of its own length, which its cooldown now takes.
+    const poolOf = async (stage) => (await campaign.stage(stage)).plan.env.TRAIN_ITERS;
+    expect([await poolOf('main'), await poolOf('cool-s30-r5')]).toEqual(['40', '40']);
+    expect(campaign.samples('cool-s30-r5')).toHaveLength(5 * 16);
+    expect(campaign.samples('cool-s30-r5')).toEqual(campaign.samples('main', 30, 35));
   },
 );
 
 // A stage whose hashes change has its queued jobs withdrawn at the campaign's next revision.
-test.for(releases)('a definition that %s stored plans to the same jobs', async (release) => {
+test.for(releases)('the stages that %s began plan to the same jobs', async (release) => {
   const backup = join(testFolder(), 'backup');
   unpackRelease(release, backup, await testPractice());
   const db = openDb(await restored(backup));
@@ -72,9 +78,11 @@ test.for(releases)('a definition that %s stored plans to the same jobs', async (
   const { definition, target } = await db.revision.findFirstOrThrow();
   const stored = await db.stage.findMany({ orderBy: { position: 'asc' } });
   const hashes = (spec) => [spec.name, launchHashOf(spec), identityOf(spec)];
-  expect(plan(definition, target).stages.map(hashes)).toEqual(
-    stored.map(({ spec }) => hashes(spec)),
-  );
+  const begun = stored.filter(({ startedAt }) => startedAt !== null);
+  const past = new Map(begun.map(({ name, spec, step }) => [name, { spec, step }]));
+  const planned = plan(definition, target, {}, past).stages.filter(({ name }) => past.has(name));
+  expect(begun).toHaveLength(4);
+  expect(planned.map(hashes)).toEqual(begun.map(({ spec }) => hashes(spec)));
 });
 
 test('jobs that were submitted after a backup are recognised after a restore, and not run again', async () => {

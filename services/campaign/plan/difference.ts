@@ -51,6 +51,16 @@ function changesIn(before: object, after: object, parent: Path): Change[] {
   });
 }
 
+/** Without the estimates of repeats, which follow from the rest and have a warning of their own. */
+function settled({ data, training, ...stage }: PlannedStage): object {
+  const parts = data?.parts.map(({ draw, ...part }) => part);
+  return {
+    ...stage,
+    training: training && { ...training, order: { pool: training.order?.pool } },
+    data: data && { ...data, parts },
+  };
+}
+
 export function difference(before: PlannedStage[], after: PlannedStage[]): Difference {
   const old = new Map(before.map((stage) => [stage.name, stage]));
   const kept = new Set(after.map((stage) => stage.name));
@@ -60,7 +70,7 @@ export function difference(before: PlannedStage[], after: PlannedStage[]): Diffe
     changed: after
       .map((stage) => ({
         stage: stage.name,
-        changes: changesIn(old.get(stage.name) ?? stage, stage, []),
+        changes: changesIn(settled(old.get(stage.name) ?? stage), settled(stage), []),
       }))
       .filter(({ changes }) => changes.length > 0),
   };

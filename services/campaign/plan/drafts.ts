@@ -1,4 +1,5 @@
 // A stage's pool depends on the stages that follow it, so it stays a draft until all are planned.
+import { posix } from 'node:path';
 import type { Run, Trainer } from '../../trainers/trainer.ts';
 import type { BatchSchedule, Threshold } from '../batch.ts';
 import { parseTokens } from '../quantities.ts';
@@ -59,7 +60,11 @@ function datasetsOf(scope: Scope, trainer: Trainer, mix: Writer['diet']['mix']):
     ?.map((name) => statedValue(scope, trainer, name))
     .find((value) => typeof value === 'string');
   const key = stated === undefined ? '' : pathOf(stated);
-  const name = stated && Object.keys(datasets).find((each) => named(each, 1).key === key);
+  const listed = (spell: (path: string) => string): string | undefined =>
+    Object.keys(datasets).find((each) => spell(named(each, 1).key) === spell(key));
+  // Someone else may have reached the same list through another mount.
+  const isRecorded = stated === scope.layer.runEnv?.[trainer.sampling.dataNames?.[0] ?? ''];
+  const name = stated && (listed((path) => path) ?? (isRecorded && listed(posix.basename)));
   return [name ? named(name, 1) : { name: stated ?? 'its data', key, share: 1, size: null }];
 }
 

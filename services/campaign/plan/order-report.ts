@@ -9,6 +9,8 @@ import { warn } from './scope.ts';
 
 /** Fewer repeats than this share of a stage's samples are not worth a warning. */
 const NOTABLE = 0.01;
+/** Where most repeats come of passing an epoch, the `repeated_data` warning has said enough. */
+const AVOIDABLE = 0.25;
 /** A pool that another batch has widened by this much may have outgrown its data. */
 const WIDENED = 1.05;
 
@@ -17,7 +19,7 @@ const rounded = (share: number): number => Math.round(share * 1e4) / 1e4;
 interface Cause {
   field: string;
   why: string;
-  /** The parent's pool is not known, so the estimate is the worst case. */
+  /** The parent's pool or the data's size is not known, so the estimate is the worst case. */
   isBound?: boolean;
 }
 
@@ -54,10 +56,8 @@ function reshuffleOf(draft: TrainingDraft): Cause | null {
   return { field, why };
 }
 
-function dataCauseOf(
-  { datasets, parent, dataKey, weightsOnly }: TrainingDraft,
-  { parts }: Repeats,
-): Cause {
+function dataCauseOf(draft: TrainingDraft, { parts }: Repeats): Cause {
+  const { datasets, parent, seedKey, weightsOnly } = draft;
   const amounts = datasets.map(({ share }, index) => share * (parts[index]?.share ?? 0));
   const worst = amounts.indexOf(Math.max(...amounts));
   const { name = '', size = null } = datasets[worst] ?? {};
@@ -66,30 +66,48 @@ function dataCauseOf(
     const why = `The trainer sizes its pool by the whole run, so it mixes ${Number(epochs.toPrecision(3))} epochs of ${name} together`;
     return { field: 'data', why };
   }
+  if (parent && parent.seedKey !== seedKey) {
+    const why = 'Another seed, split or sequence length gives another order';
+    return { field: '', why, isBound: size === null };
+  }
   if (weightsOnly)
     return { field: 'weightsOnly', why: `Starting again from step 0, it draws from ${name} anew` };
-  if (parent?.dataKey === dataKey)
-    return { field: '', why: 'Another seed, split or sequence length gives another order' };
   return {
     field: 'data',
     why: `The trainer draws from the part of ${name} that earlier stages took`,
   };
 }
 
-function warnOfRepeats(draft: TrainingDraft, repeats: Repeats): void {
-  if (repeats.share - repeats.unavoidable < NOTABLE) return;
+/** A pool is the start of a line that the seed lays out, so another draws from all of the data. */
+function seedAdvice(
+  { trainer, parent, seedKey, datasets }: TrainingDraft,
+  { parts }: Repeats,
+): string {
+  const [seed] = trainer.sampling.seedNames ?? [];
+  const hasRoom = parts.some(
+    ({ pool, share }, index) => share > 0 && pool < (datasets[index]?.size ?? Infinity),
+  );
+  if (!seed || !hasRoom || parent?.seedKey !== seedKey) return '';
+  return ` With another ${seed}, fewer repeat if the data is larger than the run.`;
+}
+
+function isNotable({ share, unavoidable }: Repeats): boolean {
+  return share - unavoidable >= Math.max(NOTABLE, AVOIDABLE * share);
+}
+
+function warnOfRepeats(draft: TrainingDraft, repeats: Repeats, reshuffle: Cause | null): void {
   const { scope, trainer, parent } = draft;
-  const reshuffle = reshuffleOf(draft);
-  const percent = `${Math.round(100 * repeats.share)}%`;
+  const after = repeats.since > draft.stage.startStep ? ` after step ${repeats.since}` : '';
+  const amount = `${Math.round(100 * repeats.share)}% of its samples${after}`;
   if (trainer.sampling.order === 'unknown') {
     if (!reshuffle || reshuffle.isBound) return;
-    const message = `It cannot keep the ANNEAL_HORIZON that its lineage began with. If the script's sample order depends on that, about ${percent} of its samples are repeats.`;
+    const message = `It cannot keep the ANNEAL_HORIZON that its lineage began with. If the script's sample order depends on that, about ${amount} are repeats.`;
     return warn(scope, 'repeated_samples', reshuffle.field, message);
   }
   // The run's own record may yet give its horizon.
   if (reshuffle?.isBound && parent?.stage.training.runSettings?.taken === null) return;
   const { field, why, isBound } = reshuffle ?? dataCauseOf(draft, repeats);
-  const message = `${isBound ? 'Up to' : 'About'} ${percent} of its samples are repeats. ${why}.`;
+  const message = `${isBound ? 'Up to' : 'About'} ${amount} are repeats. ${why}.${reshuffle?.isBound ? '' : seedAdvice(draft, repeats)}`;
   warn(scope, 'repeated_samples', field, message);
 }
 
@@ -121,12 +139,17 @@ function warnOfHorizon({ scope, stage, horizon }: TrainingDraft): void {
 
 /** `drafts` are those of the plan itself, with their pools. */
 export function reportOrders(drafts: TrainingDraft[]): void {
-  for (const [draft, repeats] of estimateRepeats(drafts)) {
-    warnOfRepeats(draft, repeats);
+  const told = new Set<TrainingDraft | null>();
+  for (const [draft, repeats, latest] of estimateRepeats(drafts)) {
+    const reshuffle = reshuffleOf(draft);
+    // A stage that only goes on in an order with repeats adds nothing to its ancestor's warning.
+    const isInherited = !reshuffle && continuesOrder(draft) && told.has(draft.parent);
+    if (isInherited || repeats.share >= NOTABLE) told.add(draft);
+    if (!isInherited && isNotable(latest)) warnOfRepeats(draft, latest, reshuffle);
     warnOfWidening(draft);
     warnOfHorizon(draft);
     const { training, data } = draft.stage;
-    const isGuess = draft.trainer.sampling.order === 'unknown' || reshuffleOf(draft)?.isBound;
+    const isGuess = draft.trainer.sampling.order === 'unknown' || reshuffle?.isBound;
     if (!training.order || isGuess) continue;
     training.order.repeated = rounded(repeats.share);
     if (!training.batch) continue;

@@ -17,6 +17,8 @@ interface Taken {
 type History = ReadonlyMap<string, Taken>;
 
 export interface Repeats {
+  /** The step after which they are counted. */
+  since: number;
   /** The shares of the stage's samples that are repeats, and that would be in any order. */
   share: number;
   unavoidable: number;
@@ -105,11 +107,12 @@ function historyBefore(
   return inTokens(history, batch.segments[0].global * batch.seqLength);
 }
 
-function repeatsOf(draft: TrainingDraft, start: History): Repeats {
-  const { startStep, endStep, training } = draft.stage;
-  const end = trainedTo(start, draft, endStep ?? startStep);
-  const whole = drawOf(draft, training.order?.pool ?? null, startStep, endStep ?? startStep);
-  const repeats: Repeats = { share: 0, unavoidable: 0, parts: [] };
+function repeatsOf(draft: TrainingDraft, inherited: History, since: number): Repeats {
+  const { endStep, training } = draft.stage;
+  const start = trainedTo(inherited, draft, since);
+  const end = trainedTo(inherited, draft, endStep ?? since);
+  const whole = drawOf(draft, training.order?.pool ?? null, since, endStep ?? since);
+  const repeats: Repeats = { since, share: 0, unavoidable: 0, parts: [] };
   for (const { key, share, size: written } of draft.datasets) {
     const size = sizeOf(draft, written);
     const drawn = share * (whole.to - whole.from);
@@ -124,13 +127,21 @@ function repeatsOf(draft: TrainingDraft, start: History): Repeats {
   return repeats;
 }
 
-/** Of the stages that Anneal launches. A parent comes before its branches in `drafts`. */
-export function* estimateRepeats(drafts: TrainingDraft[]): Generator<[TrainingDraft, Repeats]> {
+/**
+ * For each stage that Anneal launches: in all its steps, and in those of its latest pool. A parent
+ * comes before its branches in `drafts`.
+ */
+export function* estimateRepeats(
+  drafts: TrainingDraft[],
+): Generator<[draft: TrainingDraft, whole: Repeats, latest: Repeats]> {
   const starts = new Map<TrainingDraft, History>();
   for (const draft of drafts) {
     const start = historyBefore(draft, starts);
     starts.set(draft, start);
-    if (draft.run && draft.trainer.sampling.order !== 'fixed')
-      yield [draft, repeatsOf(draft, start)];
+    if (!draft.run || draft.trainer.sampling.order === 'fixed') continue;
+    const { startStep, training } = draft.stage;
+    const whole = repeatsOf(draft, start, startStep);
+    const reshuffled = training.order?.earlier.at(-1)?.until;
+    yield [draft, whole, reshuffled ? repeatsOf(draft, start, reshuffled) : whole];
   }
 }
