@@ -5,7 +5,7 @@ import { InvalidInput } from '../../campaign/mistakes.ts';
 import { applyDecision } from './apply.ts';
 import { type Change, change, lockCampaign, type StoreContext } from './change.ts';
 import { type Loaded, loadCampaign } from './load.ts';
-import { lacksSampleOrders, planAgain, storePlan } from './replan.ts';
+import { planAgain, storePlan, upgradedPlan } from './replan.ts';
 
 /** Returns the events that it recorded. */
 export function reconcileCampaign(context: StoreContext, id: number): Promise<NewEvent[]> {
@@ -17,10 +17,9 @@ export function reconcileCampaign(context: StoreContext, id: number): Promise<Ne
 
 async function loadUpToDate(change: Change, id: number): Promise<Loaded> {
   const loaded = await loadCampaign(change.tx, id);
-  if (!lacksSampleOrders(loaded.snapshot)) return loaded;
-  const replanned = await planAgain(change.tx, loaded, loaded.snapshot);
-  if (replanned instanceof InvalidInput) return loaded;
-  await storePlan(change, loaded, replanned);
+  const upgraded = await upgradedPlan(change.tx, loaded);
+  if (!upgraded) return loaded;
+  await storePlan(change, loaded, upgraded);
   return loadCampaign(change.tx, id);
 }
 

@@ -12,11 +12,6 @@ import type { Change } from './change.ts';
 import type { Loaded } from './load.ts';
 import { storeStages } from './stages.ts';
 
-/** Version 1 gave each stage a pool of its own, which those that have not begun must give up. */
-export function lacksSampleOrders({ stages }: Snapshot): boolean {
-  return stages.some(({ spec }) => spec.training && spec.training.order === undefined);
-}
-
 const revisionOf = ({ id, revision }: Loaded): { campaignId: number; number: number } => ({
   campaignId: id,
   number: revision,
@@ -37,6 +32,18 @@ export async function planAgain(
     if (error instanceof InvalidInput) return error;
     throw error;
   }
+}
+
+/**
+ * Version 1 gave each stage a pool of its own, which those that have not begun must give up. Null for
+ * a campaign that a later version has planned.
+ */
+export async function upgradedPlan(tx: Tx, loaded: Loaded): Promise<Plan | null> {
+  const { snapshot } = loaded;
+  if (snapshot.stages.every(({ spec }) => spec.training?.order !== undefined || !spec.training))
+    return null;
+  const replanned = await planAgain(tx, loaded, snapshot);
+  return replanned instanceof InvalidInput ? null : replanned;
 }
 
 /** Nobody is there to read the answer, so a warning that is new becomes an event. */

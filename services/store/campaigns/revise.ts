@@ -12,6 +12,7 @@ import { sameDefinition, storeRevision } from './create.ts';
 import { Conflict, StaleRevision } from './errors.ts';
 import { loadCampaign } from './load.ts';
 import { reconcile } from './reconcile.ts';
+import { upgradedPlan } from './replan.ts';
 
 export interface Revise {
   definition: Definition;
@@ -39,7 +40,8 @@ export function reviseCampaign(
   return change(context, async (change) => {
     const { tx } = change;
     const id = await lockCampaignNamed(tx, name);
-    const { snapshot, revision } = await loadCampaign(tx, id);
+    const loaded = await loadCampaign(tx, id);
+    const { snapshot, revision } = loaded;
     if (ifRevision !== null && ifRevision !== revision) {
       throw new StaleRevision(
         `Campaign ${name} is at revision ${revision}, not ${ifRevision}. Read it again first.`,
@@ -69,7 +71,9 @@ export function reviseCampaign(
     if (mistakes.length > 0)
       throw new Conflict('A revision cannot change what has already run.', mistakes);
 
-    const before = snapshot.stages.map((stage) => stage.spec);
+    // What an upgrade is yet to add to the stages is no change of the user's.
+    const upgraded = await upgradedPlan(tx, loaded);
+    const before = upgraded?.stages ?? snapshot.stages.map((stage) => stage.spec);
     const changed =
       !sameDefinition(stored.definition, definition) || !isDeepStrictEqual(before, planned.stages);
     const result = {
