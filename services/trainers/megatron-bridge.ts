@@ -1,5 +1,5 @@
 // NVIDIA-NeMo/Megatron-Bridge, through Hydra overrides of a recipe.
-import { formatRate } from '../campaign/quantities.ts';
+import { reviewBounds, reviewSampler } from './megatron-core.ts';
 import {
   barredSteps,
   coreFields,
@@ -96,18 +96,6 @@ function invoke(run: Run): Invocation {
   };
 }
 
-/** The optimizer's state holds the old peak and minimum, and Bridge loads it after the override. */
-function reviewBounds({ rate, source }: Run): Remark[] {
-  const old = source?.rate;
-  if (!rate || !old) return [];
-  if (old.peak === rate.peak && (old.min === rate.min || rate.decay.style === 'constant'))
-    return [];
-  const message =
-    `Some versions keep the checkpoint's peak and minimum (${formatRate(old.peak)} and ` +
-    `${formatRate(old.min)}) in spite of the override. The \`plan\` guard checks the logged rate.`;
-  return [{ field: 'lr', code: 'old_bounds', message }];
-}
-
 /** run_recipe.py applies its flags before the overrides, so the plan wins and nothing says so. */
 function reviewFlags(run: Run): Remark[] {
   return run.own.args.flatMap((arg, index, args) => {
@@ -154,6 +142,7 @@ export const megatronBridge: Trainer = {
     ...noGrowingBatch(run, 'megatron-bridge has no batch schedule and its ramp is ignored'),
     ...noInfiniteSchedule(run, 'megatron-bridge'),
     ...reviewBounds(run),
+    ...reviewSampler(run, megatronBridge.readOptions(run.own.args), 'dataset.dataloader_type'),
     ...reviewFlags(run),
     ...reviewCoreEnd(run, megatronBridge.readOptions(run.own.args), [
       'validation.eval_interval',

@@ -1,5 +1,6 @@
 // NVIDIA/Megatron-LM.
 import { formatTokens, parseTokens } from '../campaign/quantities.ts';
+import { reviewBounds, reviewSampler } from './megatron-core.ts';
 import {
   barredSteps,
   coreFields,
@@ -111,6 +112,8 @@ export const megatronLm: Trainer = {
   },
   review: (run) => [
     ...noInfiniteSchedule(run, 'megatron-lm'),
+    ...reviewBounds(run),
+    ...reviewSampler(run, flags.readOptions(run.own.args), '--dataloader-type'),
     ...reviewCoreEnd(run, flags.readOptions(run.own.args), ['--eval-interval']),
     ...reviewExit(run),
   ],
