@@ -61,6 +61,7 @@ test.each([
   ['from two ranks', DIVERGED.replace(/.*\n/g, 'n1 0: $&n2 1: $&')],
   ['among progress bars', DIVERGED.replaceAll('\n', `\n${bar(3)}\r`)],
   ['with CRLF and a byte order mark', `\ufeff${DIVERGED.replaceAll('\n', '\r\n')}`],
+  ['with no-break spaces', DIVERGED.replaceAll(' ', '\u00a0')],
   ['in UTF-16', utf16(`\ufeff${DIVERGED}`)],
   ['in big-endian UTF-16 with no mark', utf16(DIVERGED).swap16()],
   ['gzipped', gzipSync(DIVERGED)],

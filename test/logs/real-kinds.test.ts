@@ -3,6 +3,7 @@ import { describe, expect, test } from 'vitest';
 import { newLog } from '../../services/campaign/health/read-log.ts';
 import {
   bar,
+  cooldownRate,
   deepSpeedLine,
   dictionary,
   loadedLine,
@@ -243,6 +244,11 @@ ERROR:megatron.core.rerun_state_machine:Unexpected result 31.5 on rank 3 at iter
     expect(judge(log, { stage })).toMatchObject(HEALTHY);
   });
 
+  test('nor does it make the first loss the measure of a noisy run', () => {
+    const noisy = (step: number) => [0.3, 6.9][step - 1] ?? 1.2 + (step % 3) / 2;
+    expect(judge(losses(1, 500, noisy), { stage })).toMatchObject(HEALTHY);
+  });
+
   test('a job that ends with its learning lost is a divergence, from its first rise', () => {
     const relapse = (step: number) =>
       step <= 50 ? 3 : step <= 80 ? 30 : step <= 90 ? 3 : step / 8;
@@ -343,6 +349,18 @@ ERROR:megatron.core.rerun_state_machine:Unexpected result 31.5 on rank 3 at iter
       expect(judge(log(160), context).divergence).toMatchObject({ ...SKIPPED, step: 150 });
       const short = { ...context, stage: { ...stage, endStep: 120 } };
       expect(judge(log(120), short).divergence).toMatchObject({ ...SKIPPED, step: 120 });
+    });
+
+    test('for an overflow that only DeepSpeed tells of trip nothing', () => {
+      const told = (step: number) =>
+        `[deepspeed] OVERFLOW! Rank 0 Skipping step.\n${skips(step, step)}`;
+      expect(judge(steps(1, 17, told) + calm(18, 30), { stage })).toMatchObject(HEALTHY);
+    });
+
+    test('are not taken for a wrong rate', () => {
+      const planned = { ...stage, training: { ...stage.training, rate: cooldownRate(1000, 100) } };
+      const result = judge(skips(101, 140, { rate: 0 }), { ...context, stage: planned });
+      expect(result).toMatchObject({ divergence: SKIPPED, mismatch: null });
     });
 
     test('while fp16 finds its scale, or now and then, trip nothing', () => {

@@ -77,7 +77,11 @@ export function watchGap(
   gap.applied = skipped === 0;
   if (gap.applied || nan) gap.badLines += 1;
   gap.skippedFrom ??= Math.max(1, gap.began - Math.max(0, skipped - 1));
-  gap.overflowed ||= nan || isNotFinite(progress.gradNorm) || lossScale < (gap.lossScale ?? 0);
+  gap.overflowed ||=
+    progress.overflowed === true ||
+    nan ||
+    isNotFinite(progress.gradNorm) ||
+    lossScale < (gap.lossScale ?? 0);
   gap.lossScale = Math.max(gap.lossScale ?? 1, lossScale);
 
   const steps = step - gap.skippedFrom + 1;

@@ -36,9 +36,10 @@ export interface ReaderState {
   firstLosses: FirstLosses | null;
   /** Where the loss stood before the trainer started. */
   trained: TrainedLoss | null;
-  /** Since the latest progress line, the trainer has started again, or passed over a step. */
+  /** Since the latest progress line, the trainer has started again, passed over a step, or overflowed. */
   restarted: boolean;
   passedOver: boolean;
+  overflowed: boolean;
   /** From the argument dump, for progress lines that lack them. */
   seqLength: number | null;
   batch: number | null;
@@ -85,6 +86,7 @@ export function newLog(before?: LogState): LogState {
       trained: before ? trainedLoss(before) : null,
       restarted: false,
       passedOver: false,
+      overflowed: false,
       seqLength: null,
       batch: null,
       seconds: [],

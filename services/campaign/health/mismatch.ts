@@ -156,6 +156,8 @@ function checkRate(schedule: RateSchedule, progress: Progress, lag: number): str
   const { step, rateSlack } = progress;
   const rate = finite(progress.rate);
   if (rate === null) return null;
+  // A scheduler that has never stepped shows 0. The skips are the cause, and have their own finding.
+  if (rate === 0 && progress.lossOmitted && progress.skipped > 0) return null;
   if (isAmong(rate, rateSlack, [rateAt(schedule, step)])) return null;
   // One step either way, for a script that prints before its scheduler moves or counts from 0.
   const [from, to] = [Math.max(0, step - 1 - lag), step + 1];

@@ -51,8 +51,13 @@ export function watchLevel(
 ): Divergence | null {
   const previous = watch.recent.at(-2) ?? loss;
   const smoothed = median(watch.recent);
-  const atOnce = watch.level === null && isWreckedAtOnce(watch.recent);
+  const atOnce = watch.level === null && watch.recent.length === 2 && isWreck(previous, loss);
   if (atOnce) watch.level = previous;
+  else if (watch.rise?.atOnce && watch.recent.length <= SETTLED && !isWreck(watch.level, loss)) {
+    // It was one bad batch, so the first loss is no measure after all.
+    watch.level = null;
+    watch.rise = null;
+  }
   const { level, noise } = watch;
   const steps = step - (watch.lossStep ?? step);
 
@@ -80,9 +85,9 @@ export function watchLevel(
 
 // A first loss is measured before any update, so it alone can show what the loaded weights were
 // worth. But one under 1 may be a mean over too few steps, and needs a greater jump to be believed.
-function isWreckedAtOnce([first = 0, second = 0, third]: number[]): boolean {
-  if (third !== undefined || first <= 0 || first >= TRAINED) return false;
-  return second - first > (first < 1 ? UNLEARNED : Math.max(3, first));
+function isWreck(first: number | null, loss: number): boolean {
+  if (first === null || first <= 0 || first >= TRAINED) return false;
+  return loss - first > (first < 1 ? UNLEARNED : Math.max(3, first));
 }
 
 /** Takes the usual level and noise from a job's first losses. */

@@ -44,6 +44,9 @@ export function takeReading(pass: Pass, reading: Reading, line: string): void {
     case 'passed_over':
       reader.passedOver = true;
       return;
+    case 'overflow':
+      reader.overflowed = true;
+      return;
     case 'fatal': {
       if (isRangeTest(context.stage)) return;
       // Some versions count the error's step from the job's start, or give -1.
@@ -130,6 +133,8 @@ function takeProgress(pass: Pass, progress: Progress, line: string): void {
   noteActivity(pass);
   reader.restarted = false;
   reader.passedOver = false;
+  progress.overflowed = reader.overflowed;
+  reader.overflowed = false;
 
   digest.last = { step, at: context.now };
   digest.first ??= digest.last;

@@ -26,9 +26,14 @@ export function splitLines(pending: string, bytes: Uint8Array, cue: RegExp | nul
     open = end === Infinity ? raw : '';
     start = end + 1;
     if (end === Infinity || raw === '' || (cue && !cue.test(raw))) continue;
-    lines.push(NOT_PLAIN.test(raw) ? plainText(Buffer.from(raw, 'latin1')) : raw);
+    lines.push(NOT_PLAIN.test(raw) ? decoded(raw) : raw);
   }
   return { lines, pending: Buffer.from(open, 'latin1').toString('base64') };
+}
+
+/** A log that was copied from a web page has no-break spaces for its padding. */
+function decoded(raw: string): string {
+  return plainText(Buffer.from(raw, 'latin1')).replaceAll('\u00a0', ' ');
 }
 
 /** Finds line ends in order. `indexOf` is many times faster at it than a regular expression. */

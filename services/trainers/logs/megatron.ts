@@ -4,7 +4,7 @@
 import { finite, isStep, parseNumber, progressAt, type Progress, type Reading } from './reading.ts';
 
 /** Every line that `readMegatron` knows holds one of these words. */
-export const MEGATRON_CUE = /iteration|Evaluating|valid|checkpoint|seq_length|_to_skip/;
+export const MEGATRON_CUE = /iteration|Evaluating|valid|checkpoint|seq_length|_to_skip|Skipping/;
 
 const PROGRESS = /\biteration[= ] *(\d+)\/ *\d+ \|/;
 const RANGE_TEST = /LR Finder: iteration (\d+)\/\d+, lr: (\S+), loss: (\S+)/;
@@ -15,6 +15,7 @@ const EVALUATED_LOSS =
 const SAVED = /successfully saved (?:local )?checkpoint (?:at|from) iteration +(\d+)/;
 const LOADED = /successfully loaded checkpoint from .{1,1000} at iteration +(\d+)/;
 const BUSY = /Evaluating (?:iter|on) \d|saving checkpoint at iteration/;
+const OVERFLOW = /(?:OVERFLOW!|Overflow detected).{0,40}Skipping step/;
 const SEQUENCE_LENGTH = /(?:^|\s)seq_length \.{3,} (\d{1,9})$/;
 
 export function readMegatron(line: string): Reading | null {
@@ -36,6 +37,7 @@ export function readMegatron(line: string): Reading | null {
   const tokens = parseNumber(SEQUENCE_LENGTH.exec(line)?.[1]);
   if (tokens) return { kind: 'sizes', batch: null, seqLength: tokens };
   if (line.includes("in 'ranges_to_skip', skipping")) return { kind: 'passed_over' };
+  if (OVERFLOW.test(line)) return { kind: 'overflow' };
   return readRangeTest(line);
 }
 

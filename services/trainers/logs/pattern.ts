@@ -41,11 +41,11 @@ export function readPatterns(
       result: validation?.take(memory.validation, line),
     })),
   ).map(({ line, step, result }): Reading[] => {
-    const skips = progress && readSkips(line);
-    if (skips) return [skips];
     const validated = result && result !== 'step' ? readValidation(result) : null;
-    if (step === 'step') return [validated ?? { kind: 'busy' }];
-    return combine(step ? readProgress(step) : null, validated);
+    const read = step && step !== 'step' ? readProgress(step) : null;
+    const skips = progress && !read?.loss ? readSkips(line) : null;
+    if (skips) return [skips];
+    return step === 'step' ? [validated ?? { kind: 'busy' }] : combine(read, validated);
   });
   return { readings, memory };
 }
@@ -71,8 +71,8 @@ function withinTime<T>(timeout: number, work: () => T): T {
 
 /** Megatron leaves the loss out when it matters most, and a pattern for its lines then misses them. */
 function readSkips(line: string): Reading | null {
-  const reading = line.includes('skip') ? readMegatron(line) : null;
-  if (reading?.kind === 'passed_over') return reading;
+  const reading = /[Ss]kip/.test(line) ? readMegatron(line) : null;
+  if (reading?.kind === 'passed_over' || reading?.kind === 'overflow') return reading;
   if (reading?.kind !== 'progress' || !reading.lossOmitted) return null;
   // Only what the pattern asks for is held to the plan.
   return { ...reading, batch: null, seqLength: null, rate: null, tokens: null };

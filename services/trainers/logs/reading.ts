@@ -16,6 +16,8 @@ export type Reading =
   | { kind: 'sizes'; batch: number | null; seqLength: number | null }
   /** The user told the trainer to pass over the next step's data. */
   | { kind: 'passed_over' }
+  /** DeepSpeed skipped a step because its gradients overflowed. */
+  | { kind: 'overflow' }
   /** The trainer stopped itself on a NaN or infinity. `step` is null when the line names none. */
   | { kind: 'fatal'; of: 'loss' | 'gradient'; step: number | null };
 
@@ -50,6 +52,8 @@ export interface Progress {
   /** The steps since the line before that changed no weights, and those of them with a NaN loss. */
   skipped: number;
   skippedForNan: number;
+  /** A line before it said that the gradients overflowed. */
+  overflowed?: boolean;
   /** Above 1 in a run that scales its loss, as fp16 does, and so skips a step now and then. */
   lossScale: number;
 }
