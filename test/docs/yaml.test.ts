@@ -5,6 +5,7 @@ import { clusterSchema, targetForName, targetOf } from '../../services/campaign/
 import { readDefinition } from '../../services/campaign/definition/index.ts';
 import { readDocument } from '../../services/campaign/document.ts';
 import { plan } from '../../services/campaign/plan/index.ts';
+import { read } from '../logs/support.ts';
 import { blockOf, blocksIn, isYaml, proseOf, takeAll, testBlocks } from './blocks.ts';
 
 const clusterOf = (text: string) => clusterSchema.parse(readDocument(text).value);
@@ -67,6 +68,9 @@ testBlocks('its YAML plans', isYaml, {
   },
 
   'docs/logs.md'(take) {
+    const block = '[step=7/90]\n  train/CrossEntropyLoss=2.5\n  throughput/total_tokens=7,000\n';
+    const { points } = read(block, { stage: stageWith(take('yaml', 'CrossEntropyLoss')) });
+    expect(points.at(-1)).toMatchObject({ step: 7, loss: 2.5, tokens: 7000 });
     expect(stageWith(take('yaml', 'progress:')).launch.env.ANNEAL_SAVE_EVERY).toBe('50');
   },
 
