@@ -32,15 +32,14 @@ class Options:
 
 class Tokens(torch.utils.data.Dataset):
     def __init__(self, file, seq_length):
-        self.tokens = numpy.memmap(file, dtype=numpy.uint16, mode="r")
-        self.seq_length = seq_length
+        tokens = numpy.memmap(file, dtype=numpy.uint16, mode="r")
+        self.rows = tokens[: len(tokens) // seq_length * seq_length].reshape(-1, seq_length)
 
     def __len__(self):
-        return len(self.tokens) // self.seq_length
+        return len(self.rows)
 
     def __getitem__(self, index):
-        start = index * self.seq_length
-        ids = torch.from_numpy(self.tokens[start : start + self.seq_length].astype(numpy.int64))
+        ids = torch.from_numpy(self.rows[index].astype(numpy.int64))
         return {"input_ids": ids, "labels": ids}
 
 

@@ -10,7 +10,7 @@ import { readText } from '../support/folders.ts';
 import { realCluster } from './support/cluster.ts';
 import { expectPlannedRates, hashWeights, PROBE, samplesOf, SEQ_LENGTH } from './support/probe.ts';
 import { stepsFrom, updatesIn, writeInputs } from './support/probe.ts';
-import { ACTIVATE, LAUNCH, TRAINER_ENV } from './support/python.ts';
+import { ACTIVATE, LAUNCH, TRAINER_ENV, TRANSFORMERS } from './support/python.ts';
 
 const BATCH = 8;
 /** Hardly more than the longest lineage draws, so that any other order would repeat many. */
@@ -28,12 +28,12 @@ const STAGES = [
 const EXAMPLES = {
   huggingface: {
     args: ['--use_cpu', `--seq_length=${SEQ_LENGTH}`, '--logging_steps=1'],
-    env: {},
+    env: { RANKS_PRELOAD: TRANSFORMERS },
     weights: (step: number) => `checkpoint-${step}/model.safetensors`,
   },
   deepspeed: {
     args: [],
-    env: { PYTHONPATH: resolve('python'), PROBE_DEEPSPEED: '1' },
+    env: { PYTHONPATH: resolve('python'), PROBE_DEEPSPEED: '1', RANKS_PRELOAD: `deepspeed ${TRANSFORMERS}` },
     weights: (step: number) => `global_step${step}/mp_rank_00_model_states.pt`,
   },
 };

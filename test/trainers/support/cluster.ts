@@ -10,7 +10,7 @@ import { startSlurm } from '../../system/support/slurm.ts';
 import { startSshd } from '../../system/support/sshd.ts';
 
 /** Generous: several real trainers may be sharing two cores. */
-const SEVERAL_JOBS = { timeout: 1_500_000, interval: 250 };
+const SEVERAL_JOBS = { timeout: 1_500_000, interval: 1000 };
 
 /**
  * The service, with real Slurm behind real sshd as its cluster `slurm`, until the test ends.
@@ -31,7 +31,7 @@ export async function realCluster() {
     connection: sshd.connectionFor(userInfo().username),
     root: join(work, 'anneal'),
     setup: slurm.setup,
-    watchInterval: '500ms',
+    watchInterval: '1s',
     pollInterval: '2s',
   });
   expect(added.status, added.body.detail).toBe(201);

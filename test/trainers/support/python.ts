@@ -34,3 +34,6 @@ export function runPython(args: string[], env = {}, cwd?: string) {
     );
   });
 }
+
+/** For RANKS_PRELOAD: what a script of Hugging Face's spends its time importing. */
+export const TRANSFORMERS = 'transformers.trainer transformers.models.gpt2.modeling_gpt2';
