@@ -14,8 +14,8 @@ from .plan import Batch, Plan, PlanError
 
 DEFAULTS = {field.name: field.default for field in dataclasses.fields(TrainingArguments)}
 
-# How many processes srun, MPICH and Open MPI say that they started.
-PROCESS_COUNTS = ("SLURM_STEP_NUM_TASKS", "PMI_SIZE", "OMPI_COMM_WORLD_SIZE")
+# How many processes torchrun, srun, MPICH and Open MPI say that they started.
+PROCESS_COUNTS = ("WORLD_SIZE", "SLURM_STEP_NUM_TASKS", "PMI_SIZE", "OMPI_COMM_WORLD_SIZE")
 
 
 def global_batch(trainer: Trainer) -> int:
@@ -67,7 +67,8 @@ def _refuse_conflicts(trainer: Trainer, plan: Plan) -> None:
         if count.isdigit() and int(count) > args.world_size:
             raise PlanError(
                 f"{name} is {count}, but the Trainer has joined {args.world_size} of those "
-                "processes, so several runs would write to one folder. Start it with torchrun."
+                "processes, so several runs would write to one folder. "
+                "Start it with torchrun, and on CPUs with use_cpu."
             )
     if trainer.accelerator.split_batches:
         raise PlanError("Turn split_batches off: it makes a step smaller than the Trainer counts.")

@@ -4,7 +4,9 @@ from __future__ import annotations
 
 import math
 import time
+from collections.abc import Callable
 from pathlib import Path
+from typing import TYPE_CHECKING, cast
 
 import torch
 from transformers import Trainer, TrainerCallback
@@ -14,6 +16,9 @@ from .huggingface_order import Order
 from .huggingface_samples import Samples
 from .plan import Plan, PlanError
 from .report import Event, note, report, write_tracker
+
+if TYPE_CHECKING:
+    from deepspeed import DeepSpeedEngine
 
 # The guards need a line this often, whatever logging_steps is.
 LOG_STEPS = 10
@@ -38,11 +43,15 @@ class FollowPlan(TrainerCallback):
         self._count_finite_losses()
         if plan.rate:
             # The Trainer would log its scheduler's rate, which no step is taken with.
-            trainer._get_learning_rate = self._rate
+            trainer._get_learning_rate = self._rate  # type: ignore[method-assign]
 
     @property
     def step(self) -> int:
         return self.trainer.state.global_step
+
+    @property
+    def groups(self) -> list[dict[str, float]]:
+        return cast(torch.optim.Optimizer, self.trainer.optimizer).param_groups
 
     def _report(self, event: Event, **figures: float | None) -> None:
         self.reported_at = time.monotonic()
@@ -54,22 +63,22 @@ class FollowPlan(TrainerCallback):
 
     def _count_finite_losses(self) -> None:
         """The Trainer leaves a NaN out of the loss that it logs, which then reads 0.0."""
-        own_step = self.trainer.training_step
+        own_step: Callable[..., torch.Tensor] = self.trainer.training_step
 
         def training_step(*args: object, **kwargs: object) -> torch.Tensor:
             loss = own_step(*args, **kwargs)
             self.finite_losses += loss.isfinite().all().to(self.finite_losses.device)
             return loss
 
-        self.trainer.training_step = training_step
+        self.trainer.training_step = training_step  # type: ignore[method-assign]
 
     def _rate(self) -> float:
-        return float(self.trainer.optimizer.param_groups[0]["lr"])
+        return float(self.groups[0]["lr"])
 
     def _set_rate(self) -> None:
         """A checkpoint brings back the rate that it was saved with, and a scheduler sets its own."""
         if self.plan.rate:
-            for index, group in enumerate(self.trainer.optimizer.param_groups):
+            for index, group in enumerate(self.groups):
                 group["lr"] = self.plan.rate.at(self.step) * self.scales[index]
 
     def _load_weights(self, checkpoint: Path) -> None:
@@ -78,7 +87,7 @@ class FollowPlan(TrainerCallback):
             model = trainer.model_wrapped if trainer.is_fsdp_enabled else trainer.model
             trainer._load_from_checkpoint(str(checkpoint), model)
             return
-        loaded, _ = trainer.model_wrapped.load_checkpoint(
+        loaded, _ = cast("DeepSpeedEngine", trainer.model_wrapped).load_checkpoint(
             str(checkpoint), load_optimizer_states=False, load_module_only=True
         )
         if loaded is None:
@@ -99,7 +108,7 @@ class FollowPlan(TrainerCallback):
         trainer.state.compute_steps(trainer.args, plan.end_step)
         trainer.state.train_batch_size = trainer.args.train_batch_size
         # Groups with rates of their own keep their ratio to the first.
-        peaks = [group.get("initial_lr") for group in trainer.optimizer.param_groups]
+        peaks = [group.get("initial_lr") for group in self.groups]
         self.scales = [1 if peak is None or not peaks[0] else peak / peaks[0] for peak in peaks]
         self._report("loaded")
 
@@ -151,14 +160,15 @@ class FollowPlan(TrainerCallback):
         # This is the end of the job. A second save would rewrite what the tracker vouches for.
         self.trainer.control.should_save = self.trainer.control.should_evaluate = False
 
-    def on_log(self, *_: object, logs: dict[str, float], **__: object) -> None:
+    def on_log(self, *_: object, **given: object) -> None:
+        logs = cast(dict[str, float], given["logs"])
         if "loss" not in logs:
             return
-        grad_norm = logs.get("grad_norm")
-        # Such an update spoils the weights a step before the loss shows it, and may be saved.
-        is_spoilt = not (
-            math.isfinite(grad_norm or 0) or self.trainer.accelerator.optimizer_step_was_skipped
-        )
+        # Under fp16 a gradient overflows now and then, and the step is skipped.
+        is_skipped = self.trainer.accelerator.optimizer_step_was_skipped
+        grad_norm = None if is_skipped else logs.get("grad_norm")
+        # Any other such step spoils the weights before the loss shows it, and may be saved.
+        is_spoilt = not math.isfinite(grad_norm or 0)
         self._report(
             "progress",
             loss=math.nan if self.is_nan or is_spoilt else logs["loss"],
@@ -172,7 +182,8 @@ class FollowPlan(TrainerCallback):
         if self._is_quiet():
             self._report("evaluating")
 
-    def on_evaluate(self, *_: object, metrics: dict[str, float], **__: object) -> None:
+    def on_evaluate(self, *_: object, **given: object) -> None:
+        metrics = cast(dict[str, float], given["metrics"])
         # Of several validation sets, the first speaks for the run.
         self.validation = self.validation or next((n for n in metrics if n.endswith("_loss")), None)
         if self.validation in metrics:

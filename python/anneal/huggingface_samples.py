@@ -10,8 +10,9 @@ import hashlib
 import itertools
 import json
 import random
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence, Sized
 from contextlib import contextmanager
+from typing import cast
 
 import numpy
 import torch
@@ -115,10 +116,10 @@ class Samples:
         dataset = trainer.train_dataset
         if dataset is None:
             raise PlanError("The Trainer has no train_dataset.")
-        self.trainer = trainer
+        self.trainer, self.dataset = trainer, cast(Sequence[object], dataset)
         self.sampler = None if isinstance(dataset, IterableDataset) else self._own_sampler()
         # The samples in an epoch, which a stream does not tell.
-        self.size = None if self.sampler is None else len(self.sampler)
+        self.size = None if self.sampler is None else len(cast(Sized, self.sampler))
         if self.size == 0:
             raise PlanError("The training dataset is empty.")
         self.kind = "stream" if self.sampler is None else type(self.sampler).__name__
@@ -130,7 +131,7 @@ class Samples:
 
     def _own_sampler(self) -> Sampler[int]:
         sampler = self.trainer._get_train_sampler(self.trainer.train_dataset)
-        if not hasattr(sampler, "__len__") or hasattr(sampler, "rank"):
+        if sampler is None or not hasattr(sampler, "__len__") or hasattr(sampler, "rank"):
             raise PlanError(
                 f"{type(sampler).__name__} does not give all ranks one order of a known length, "
                 "so a later job could not find its place. Use another sampler."
@@ -138,7 +139,7 @@ class Samples:
         return sampler
 
     def _probe(self) -> list[object]:
-        dataset = self.trainer.train_dataset
+        dataset = self.dataset
         with seeded(0):
             if self.sampler is None:
                 return list(itertools.islice(dataset, PROBES))
@@ -152,7 +153,7 @@ class Samples:
     def feed(self, seed: int, drawn: int, group: int | None) -> None:
         trainer, sampler = self.trainer, self.sampler
         if sampler is None or self.size is None:
-            trainer.train_dataset = Stream(trainer.train_dataset, drawn)
+            trainer.train_dataset = Stream(self.dataset, drawn)
             self.is_fed = True
             return
         if group and isinstance(sampler, LengthGroupedSampler):
@@ -160,8 +161,8 @@ class Samples:
         length = trainer.args.max_steps * global_batch(trainer)
         indices = Indices(sampler, self.size, seed, drawn, length)
 
-        def train_sampler(*_: object) -> Indices:
+        def train_sampler(*_: object, **__: object) -> Indices:
             self.is_fed = True
             return indices
 
-        trainer._get_train_sampler = train_sampler
+        trainer._get_train_sampler = train_sampler  # type: ignore[method-assign]

@@ -79,7 +79,7 @@ export const huggingface: Trainer = {
   // Left to itself the Trainer keeps no tracker. Its state is the last file that it saves.
   externalLayout: { ...LAYOUT, trackers: [], marker: STATE_FILE },
   log: () => ({ kind: 'huggingface' }),
-  sampling: { order: 'fixed' },
+  sampling: { order: 'fixed', ordersEachMix: true },
   listColumns: 3,
   defaultSaveEvery: null,
   counts: 'steps',

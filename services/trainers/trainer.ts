@@ -110,6 +110,8 @@ export interface Sampling {
   leastPool?(run: RunLength): number;
   /** It can be told to begin new data at that data's first sample. */
   hasPhases?: boolean;
+  /** It keeps its place in each mix, but a dataset's order in one mix says nothing of another's. */
+  ordersEachMix?: boolean;
   /** The user's variables or options that name the data, and those that change its order. */
   dataNames?: string[];
   seedNames?: string[];

@@ -67,6 +67,10 @@ testBlocks('its YAML plans', isYaml, {
     expect(ask('debug', 16)).not.toThrow();
   },
 
+  'docs/huggingface.md'(take) {
+    expect(namesIn(take('yaml', 'trainer: huggingface'))).toEqual(['main', 'cool-s5000-r500']);
+  },
+
   'docs/logs.md'(take) {
     const block = '[step=7/90]\n  train/CrossEntropyLoss=2.5\n  throughput/total_tokens=7,000\n';
     const { points } = read(block, { stage: stageWith(take('yaml', 'CrossEntropyLoss')) });

@@ -28,12 +28,12 @@ const STAGES = [
 const EXAMPLES = {
   huggingface: {
     args: ['--use_cpu', `--seq_length=${SEQ_LENGTH}`, '--logging_steps=1'],
-    env: { RANKS_PRELOAD: TRANSFORMERS },
+    env: {},
     weights: (step: number) => `checkpoint-${step}/model.safetensors`,
   },
   deepspeed: {
     args: [],
-    env: { PYTHONPATH: resolve('python'), PROBE_DEEPSPEED: '1', RANKS_PRELOAD: `deepspeed ${TRANSFORMERS}` },
+    env: { PYTHONPATH: resolve('python'), PROBE_DEEPSPEED: '1' },
     weights: (step: number) => `global_step${step}/mp_rank_00_model_states.pt`,
   },
 };
@@ -47,7 +47,7 @@ function campaignOf(name: string) {
     setup: ACTIVATE,
     command: `${LAUNCH} ${quote(PROBE)} ${quote(resolve('examples', name, 'train.py'))}`,
     args: ['--config=config.json', '--train_tokens=train.bin', '--eval_tokens=eval.bin', ...args],
-    env: { ...TRAINER_ENV, ...env },
+    env: { ...TRAINER_ENV, RANKS_PRELOAD: TRANSFORMERS, ...env },
     resources: { walltime: '2h', gpusPerNode: 2 },
     batch: { seqLength: SEQ_LENGTH, global: BATCH, micro: 2 },
     lr: { peak: 1e-3, min: 1e-5, warmup: 6 },

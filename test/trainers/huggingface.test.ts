@@ -1,5 +1,6 @@
 // The real Trainer under planned stages. campaigns.test.ts has it under Slurm.
-import { readdirSync, rmSync, writeFileSync } from 'node:fs';
+import { hash } from 'node:crypto';
+import { readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { join, resolve } from 'node:path';
 import { afterAll, describe, expect, test } from 'vitest';
 import { parse } from 'yaml';
@@ -30,6 +31,7 @@ const cool = { name: 'cool', kind: 'cooldown', from: 'main', at: 4, length: 4 };
 const next = { name: 'next', kind: 'train', from: 'main', length: 2 };
 const withArgs = (...more: string[]) => ({ args: [...ARGS, ...more] });
 const variant = (VARIANT: string) => ({ env: { VARIANT } });
+const onRanks = (gpusPerNode: number) => ({ resources: { gpusPerNode } });
 const sorted = (samples: number[]) => samples.toSorted((a, b) => a - b);
 
 function workdir() {
@@ -76,23 +78,34 @@ async function refusal(stage, env = {}) {
 /** Makes a job's time run out during this step. */
 const lateAt = (step: number) => ({ PROBE_FAULTS: `late:${step}` });
 const checkpoint = (stage, step: number) => join(stage.checkpoints.dir, `checkpoint-${step}`);
-const weightsOf = (stage, step: number) => readText(checkpoint(stage, step), 'model.safetensors');
+const weightsOf = (stage, step: number) =>
+  hash('sha256', readFileSync(join(checkpoint(stage, step), 'model.safetensors')));
 
 describe('the sample order', () => {
   test.for([
-    ['shuffled', {}],
+    ['shuffled', variant('arrow')],
+    ['in shards', { ...variant('arrow shards'), ...withArgs('--max_steps=1') }],
     ['grouped by length', withArgs('--train_sampling_strategy=group_by_length')],
-    ['streamed', { ...variant('stream'), ...withArgs('--max_steps=1', '--dataloader_num_workers=2') }],
-  ])('%s, it goes on over the end of an epoch under another batch', async ([, defaults]) => {
-    const larger = { ...cool, length: 2, batch: { global: 8, micro: 4 } };
-    const after = { ...next, from: 'cool', length: 4, batch: { global: 3, micro: 1 } };
-    const stages = stagesOf([{ ...main, until: 11 }, larger, { ...after, lr: { rewarm: 2 } }], defaults);
-    const [parent, branch, last] = await drawnBy(stages);
-    const twoEpochs = stepsFrom(-1, SAMPLES - 1).flatMap((sample) => [sample, sample]);
-    expect(sorted(parent)).toEqual(twoEpochs);
-    expect(sorted(branch)).toEqual(sorted(parent.slice(16, 32)));
-    expect(sorted(last)).toEqual(sorted(parent.slice(32)));
-  });
+    [
+      'streamed',
+      { ...variant('stream'), ...withArgs('--max_steps=1', '--dataloader_num_workers=2') },
+    ],
+  ])(
+    '%s, it goes on over the end of an epoch under another batch and on fewer ranks',
+    async ([, defaults]) => {
+      const larger = { ...cool, length: 2, batch: { global: 8, micro: 4 }, ...onRanks(1) };
+      const after = { ...next, from: 'cool', length: 4, batch: { global: 3, micro: 1 } };
+      const stages = stagesOf(
+        [{ ...main, until: 11, ...onRanks(2) }, larger, { ...after, lr: { rewarm: 2 } }],
+        defaults,
+      );
+      const [parent, branch, last] = await drawnBy(stages);
+      const twoEpochs = stepsFrom(-1, SAMPLES - 1).flatMap((sample) => [sample, sample]);
+      expect(sorted(parent)).toEqual(twoEpochs);
+      expect(sorted(branch)).toEqual(sorted(parent.slice(16, 32)));
+      expect(sorted(last)).toEqual(sorted(parent.slice(32)));
+    },
+  );
 
   test('new data begins at its first sample, and old data goes on where it was left', async () => {
     const [alone, , other, back] = await drawnBy(
@@ -125,7 +138,7 @@ describe("someone else's run", () => {
     const own = ['--output_dir=theirs', '--max_steps=11', '--save_steps=1', '--seed=5', ...BATCH];
     const job = await jobs.run(dir, [SCRIPT, ...ARGS, ...own, ...args], env, ranks);
     expect([job.code, job.output], job.output).toEqual([0, expect.not.stringContaining('anneal:')]);
-    const run = { name: 'main', kind: 'external', checkpointDir: 'theirs' };
+    const run = { name: 'main', kind: 'external', checkpointDir: 'theirs', saveEvery: 1 };
     const branch = (fields, defaults = {}) =>
       stagesOf([run, { ...cool, ...fields }], defaults, dir)[1];
     return { branch, updates: job.updates, folder: join(dir, 'theirs') };
@@ -136,7 +149,9 @@ describe("someone else's run", () => {
     const before = fingerprint(folder);
     for (const at of [2, 6, 8]) {
       const stage = branch({ at, length: 3, ...withArgs('--output_dir=theirs') });
-      expect(samplesOf((await succeed(stage)).updates)).toEqual(samplesOf(updates.slice(at, at + 3)));
+      expect(samplesOf((await succeed(stage)).updates)).toEqual(
+        samplesOf(updates.slice(at, at + 3)),
+      );
     }
     expect(fingerprint(folder)).toEqual(before);
 
@@ -162,7 +177,9 @@ describe("someone else's run", () => {
   test('an order or an optimizer that its checkpoint does not hold is refused', async () => {
     const grouped = '--train_sampling_strategy=group_by_length';
     const { branch, folder } = await external([grouped]);
-    expect(await refusal(branch(withArgs(grouped)))).toMatch(/not come from a seeded LengthGrouped/);
+    expect(await refusal(branch(withArgs(grouped)))).toMatch(
+      /not come from a seeded LengthGrouped/,
+    );
     writeFileSync(join(folder, 'checkpoint-4/training_args.bin'), 'text');
     expect(await refusal(branch({}))).toMatch(/does not say which samples its run had drawn/);
     rmSync(join(folder, 'checkpoint-5/optimizer.pt'));
@@ -178,21 +195,34 @@ test('weightsOnly takes the weights and the next samples, and counts from 0', as
   const second = await succeed(stage);
   expect(samplesOf([...first.updates, ...second.updates])).toEqual(samplesOf(updates.slice(4)));
   // The first step of the new warm-up has a rate of 0.
-  expect(weightsOf(stage, 1) === weightsOf(parent, 4)).toBe(true);
-  expect(weightsOf(stage, 2) === weightsOf(parent, 4)).toBe(false);
+  expect(weightsOf(stage, 1)).toBe(weightsOf(parent, 4));
+  expect(weightsOf(stage, 2)).not.toBe(weightsOf(parent, 4));
 });
 
 test('a job that is out of time saves and exits, and the last one validates and returns', async () => {
   const [stage] = stagesOf([{ ...main, until: 7 }], variant('two-validations'));
   const first = await succeed(stage, lateAt(3));
   expect(readText(stage.checkpoints.dir, 'latest.txt')).toBe('3');
-  expect(first.digest).toMatchObject({ validation: null, signs: { timed_exit: expect.stringMatching(/step=3/) } });
+  expect(first.digest).toMatchObject({
+    validation: null,
+    signs: { timed_exit: expect.stringMatching(/step=3/) },
+  });
   expect(first.output).not.toContain('The script goes on.');
 
   const last = await succeed(stage);
   expect(last.output).toContain('The script goes on.');
   const held = Number(/'eval_held_loss': '?([\d.]+)/.exec(last.output)[1]);
   expect(last.digest.validation).toEqual({ step: 7, loss: expect.closeTo(held, 2) });
+});
+
+test('a checkpoint that one rank did not finish is not vouched for', async () => {
+  const [stage] = stagesOf([main], onRanks(2));
+  const { code, output } = await jobs.runStage(stage, { PROBE_FAULTS: 'cut:8' });
+  expect([code, readdirSync(checkpoint(stage, 8))], output).toEqual([
+    1,
+    expect.arrayContaining(['trainer_state.json', 'rng_state_0.pth']),
+  ]);
+  expect(readText(stage.checkpoints.dir, 'latest.txt')).toBe('4');
 });
 
 test("the script's settings that contradict the plan are overruled, and the log says so", async () => {
@@ -202,10 +232,15 @@ test("the script's settings that contradict the plan are overruled, and the log 
     ...['--load_best_model_at_end', '--eval_strategy=steps', '--eval_steps=1'],
     '--gradient_accumulation_steps=7',
   );
-  const stages = stagesOf([main, { ...cool, saveEvery: 3 }], { ...own, ...variant('early-stopping') });
+  const stages = stagesOf([main, { ...cool, saveEvery: 3 }], {
+    ...own,
+    ...variant('early-stopping'),
+  });
   const { output, updates } = await succeed(stages[0]);
   expect(updates.map(({ samples }) => samples.length)).toEqual(Array(8).fill(4));
-  const names = [...output.matchAll(/^anneal: The plan.* overrules (\w+)/gm)].map(([, name]) => name);
+  const names = [...output.matchAll(/^anneal: The plan.* overrules (\w+)/gm)].map(
+    ([, name]) => name,
+  );
   expect(names.sort().join(' ')).toBe(
     'EarlyStoppingCallback enable_jit_checkpoint gradient_accumulation_steps learning_rate ' +
       'load_best_model_at_end max_steps output_dir save_only_model save_steps save_total_limit the',
@@ -232,7 +267,10 @@ test('what the definition leaves out is left to the script', async () => {
 test('groups with rates of their own keep their ratio, also in a branch', async () => {
   for (const stage of stagesOf([{ ...main, until: 4 }, cool], variant('two-rates'))) {
     const { updates, output } = await jobs.runStage(stage);
-    expectPlannedRates(updates.map((each) => ({ ...each, rates: [each.rates[0], each.rates[1] * 10] })), stage);
+    expectPlannedRates(
+      updates.map((each) => ({ ...each, rates: [each.rates[0], each.rates[1] * 10] })),
+      stage,
+    );
     expect(output).toContain('The script goes on.');
   }
 });
@@ -250,39 +288,56 @@ test('samples of another length than the planned one trip the plan guard', async
 });
 
 test.for([
-  [variant('own-loader'), /OwnLoader.get_train_dataloader does not use/],
-  [withArgs('--train_sampling_strategy=batch_rebalance'), /BatchRebalanceSampler does not give/],
-  [withArgs('--accelerator_config={"split_batches":true}'), /Turn split_batches off/],
-  [{ env: { SLURM_STEP_NUM_TASKS: '4' } }, /several runs would write to one folder/],
-])('%j is refused before a step is taken', async ([defaults, words]) => {
+  [/OwnLoader.get_train_dataloader does not use/, variant('own-loader')],
+  [/BatchRebalanceSampler does not give/, withArgs('--train_sampling_strategy=batch_rebalance')],
+  [/Turn split_batches off/, withArgs('--accelerator_config={"split_batches":true}')],
+  [/several runs would write/, { args: ARGS.slice(0, -1), ...onRanks(2) }],
+])('a job is refused before its first step: %s', async ([words, defaults]) => {
   expect(await refusal(stagesOf([main], defaults)[0])).toMatch(words);
 });
 
+// On a CPU, accelerate does not join DeepSpeed's ranks, so this has one.
 test("the Trainer's own DeepSpeed follows the plan, and resumes bit for bit", async () => {
   const dir = workdir();
-  const auto = ['train_batch_size', 'train_micro_batch_size_per_gpu', 'gradient_accumulation_steps'];
-  const config = { ...Object.fromEntries(auto.map((name) => [name, 'auto'])), zero_optimization: { stage: 1 } };
+  const auto = [
+    'train_batch_size',
+    'train_micro_batch_size_per_gpu',
+    'gradient_accumulation_steps',
+  ];
+  const config = {
+    ...Object.fromEntries(auto.map((name) => [name, 'auto'])),
+    zero_optimization: { stage: 1 },
+  };
   writeFileSync(join(dir, 'ds.json'), JSON.stringify(config));
   const defaults = {
     args: [...ARGS.slice(0, -1), '--deepspeed=ds.json'],
     env: { PROBE_DEEPSPEED: '1' },
-    resources: { gpusPerNode: 2 },
-    batch: { seqLength: SEQ_LENGTH, global: 4, micro: 1 },
   };
   const fresh = { ...next, at: 4, length: 1, weightsOnly: true };
-  const [parent, again, restart] = stagesOf([main, { ...next, name: 'again', at: 4, length: 4 }, fresh], defaults, dir);
+  const [parent, again, restart] = stagesOf(
+    [main, { ...next, name: 'again', at: 4, length: 4 }, fresh],
+    defaults,
+    dir,
+  );
   const [drawn, drawnAgain] = await drawnBy([parent, again, restart]);
   expect([drawn.length, drawnAgain]).toEqual([32, drawn.slice(16)]);
   expect(readdirSync(checkpoint(again, 8))).toContain('global_step8');
-  expect(weightsOf(again, 8) === weightsOf(parent, 8)).toBe(true);
-  expect(weightsOf(restart, 1) === weightsOf(parent, 4)).toBe(true);
+  expect(weightsOf(again, 8)).toBe(weightsOf(parent, 8));
+  expect(weightsOf(restart, 1)).toBe(weightsOf(parent, 4));
 });
 
 test('anneal_trainer.py works as `trainer: script`, and the built-in trainer goes on from it', async () => {
   const { trainer, script } = parse(fixture('huggingface-as-script.yaml')).defaults;
   const dir = workdir();
   writeInputs(dir, 100);
-  const builtIn = { ...cool, name: 'built-in', at: 10, length: 10, trainer: 'huggingface', env: { VARIANT: null } };
+  const builtIn = {
+    ...cool,
+    name: 'built-in',
+    at: 10,
+    length: 10,
+    trainer: 'huggingface',
+    env: { VARIANT: null },
+  };
   const stages = stagesOf(
     [{ ...main, until: 20 }, { ...cool, at: 10, length: 10 }, builtIn],
     { trainer, script, saveEvery: 10, ...variant('script') },

@@ -3,6 +3,7 @@ import { batchAt, samplesAt } from '../batch.ts';
 import { formatTokens } from '../quantities.ts';
 import type { TrainingDraft } from './drafts.ts';
 import { continuesOrder, poolAt } from './pools.ts';
+import { warnOfRemix } from './remixed.ts';
 import { estimateRepeats } from './repeats.ts';
 import type { Repeats } from './repeats.ts';
 import { warn } from './scope.ts';
@@ -139,6 +140,7 @@ function warnOfHorizon({ scope, stage, horizon }: TrainingDraft): void {
 
 /** `drafts` are those of the plan itself, with their pools. */
 export function reportOrders(drafts: TrainingDraft[]): void {
+  for (const draft of drafts) warnOfRemix(draft, NOTABLE);
   const told = new Set<TrainingDraft | null>();
   for (const [draft, repeats, latest] of estimateRepeats(drafts)) {
     const reshuffle = reshuffleOf(draft);

@@ -4,6 +4,7 @@ import os
 import sys
 from pathlib import Path
 
+import datasets
 import torch
 from transformers import (
     AutoConfig,
@@ -66,6 +67,12 @@ parts = {"model": model, "args": args, "train_dataset": samples, "eval_dataset":
 
 if "stream" in variants:
     parts["train_dataset"] = Stream(samples)
+if "arrow" in variants:
+    rows = [{"text": "unused", **sample} for sample in samples]
+    parts["train_dataset"] = datasets.Dataset.from_list(rows)
+if "shards" in variants:
+    shards = parts["train_dataset"].to_iterable_dataset(num_shards=2)
+    parts["train_dataset"] = shards.shuffle(seed=1, buffer_size=5)
 if "early-stopping" in variants:
     parts["callbacks"] = [EarlyStoppingCallback(1, early_stopping_threshold=100)]
 if "two-rates" in variants:

@@ -4,7 +4,7 @@ import json
 import os
 import sys
 
-from ranks import become, launch, preload
+from ranks import launch, preload
 
 preload()
 for line in sys.stdin:
@@ -16,8 +16,6 @@ for line in sys.stdin:
         os.dup2(log, 2)
         os.environ.update(job["env"])
         os.chdir(job["cwd"])
-        if job["ranks"] == 1:
-            become(job["args"])
         launch(job["ranks"], job["args"])
         sys.exit()
     print("exit", os.waitstatus_to_exitcode(os.waitpid(pid, 0)[1]), flush=True)

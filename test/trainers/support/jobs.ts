@@ -53,8 +53,19 @@ export function startJobs(preload: string) {
   async function runStage(stage, env = {}) {
     const { workdir, command, args, resources } = stage.launch;
     const planned = prepare(stage);
-    const job = await run(workdir, [command, ...args], { ...planned, ...env }, resources.gpusPerNode);
-    const context = { stage, fromStep: Number(planned.ANNEAL_RESUME_STEP), now: 0, late: false, last: true };
+    const job = await run(
+      workdir,
+      [command, ...args],
+      { ...planned, ...env },
+      resources.gpusPerNode,
+    );
+    const context = {
+      stage,
+      fromStep: Number(planned.ANNEAL_RESUME_STEP),
+      now: 0,
+      late: false,
+      last: true,
+    };
     const { digest, points } = readLog(newLog(), Buffer.from(job.output), context);
     return { ...job, digest, points };
   }

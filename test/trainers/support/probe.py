@@ -33,7 +33,20 @@ def run_clock_ahead():
     time.time = lambda: now() + 86_400
 
 
+def die_in_next_save():
+    """It first gives the other ranks time to vouch for the checkpoint, which they must not."""
+
+    def save(_, file):
+        while not Path(file).with_name("trainer_state.json").exists():
+            time.sleep(0.05)
+        time.sleep(2)
+        os.kill(os.getpid(), signal.SIGKILL)
+
+    torch.save = save
+
+
 FAULTS = {
+    "cut": die_in_next_save,
     "kill": lambda: os.kill(os.getpid(), signal.SIGKILL),
     "hang": threading.Event().wait,
     "late": run_clock_ahead,

@@ -35,5 +35,5 @@ export function runPython(args: string[], env = {}, cwd?: string) {
   });
 }
 
-/** For RANKS_PRELOAD: what a script of Hugging Face's spends its time importing. */
-export const TRANSFORMERS = 'transformers.trainer transformers.models.gpt2.modeling_gpt2';
+/** For RANKS_PRELOAD: what the examples spend their time importing. accelerate imports DeepSpeed. */
+export const TRANSFORMERS = 'deepspeed transformers.trainer transformers.models.gpt2.modeling_gpt2';

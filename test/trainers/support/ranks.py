@@ -49,7 +49,11 @@ def launch(count, arguments):
         alive.add(pid)
     # It has a thread, so it must not exist before the forks.
     _store = TCPStore(
-        "127.0.0.1", port, is_master=True, wait_for_workers=False, master_listen_fd=listener.detach()
+        "127.0.0.1",
+        port,
+        is_master=True,
+        wait_for_workers=False,
+        master_listen_fd=listener.detach(),
     )
     while alive:
         pid, status = os.wait()
