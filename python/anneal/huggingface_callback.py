@@ -39,6 +39,7 @@ class FollowPlan(TrainerCallback):
         self.is_nan = False
         self.is_out_of_time = False
         self.validation: str | None = None
+        self.generator: torch.Tensor | None = None
         self.reported_at = time.monotonic()
         self._count_finite_losses()
         if plan.rate:
@@ -142,6 +143,7 @@ class FollowPlan(TrainerCallback):
         is_due = self.step % LOG_STEPS == 0 or self.step == plan.resume_step + 1 or quiet
         if is_due or self.is_nan or control.should_save:
             control.should_log = True
+        self.generator = torch.get_rng_state() if control.should_evaluate else None
 
     def _count_samples(self) -> None:
         """The Trainer sees one long epoch, so the ends of the real ones are marked here."""
@@ -166,9 +168,9 @@ class FollowPlan(TrainerCallback):
             return
         # Under fp16 a gradient overflows now and then, and the step is skipped.
         is_skipped = self.trainer.accelerator.optimizer_step_was_skipped
-        grad_norm = None if is_skipped else logs.get("grad_norm")
+        grad_norm = logs.get("grad_norm")
         # Any other such step spoils the weights before the loss shows it, and may be saved.
-        is_spoilt = not math.isfinite(grad_norm or 0)
+        is_spoilt = not is_skipped and not math.isfinite(grad_norm or 0)
         self._report(
             "progress",
             loss=math.nan if self.is_nan or is_spoilt else logs["loss"],
@@ -184,6 +186,9 @@ class FollowPlan(TrainerCallback):
 
     def on_evaluate(self, *_: object, **given: object) -> None:
         metrics = cast(dict[str, float], given["metrics"])
+        # Its loader drew a number, which would give a next stage other dropout than a longer run.
+        if self.generator is not None:
+            torch.set_rng_state(self.generator)
         # Of several validation sets, the first speaks for the run.
         self.validation = self.validation or next((n for n in metrics if n.endswith("_loss")), None)
         if self.validation in metrics:
