@@ -112,6 +112,11 @@ describe.each([
     expect(result.rows.map((row) => row.loss)).toEqual(Array(300).fill(3));
   });
 
+  test('nor its stop on an infinite loss', () => {
+    const log = `${steps(1, 9, real)}RuntimeError: Loss is not finite (global_avg_loss=inf) at step 12.\n`;
+    expect(judge(log, { stage }).divergence).toMatchObject({ kind: 'nan', step: 12, since: 9 });
+  });
+
   test('nor a NaN', () => {
     const log = steps(1, 9, real) + titanLine(10, -1) + titanLine(10, 'nan');
     expect(judge(log, { stage }).divergence).toMatchObject({ kind: 'nan', step: 10 });
@@ -203,6 +208,13 @@ describe.each(MEGATRON)('Megatron, by %s', (_, stage) => {
         since: 20,
       });
     }
+  });
+
+  test.each([
+    'ValueError: nan loss encountered',
+    'Exception: Current loss scale already at minimum - cannot decrease scale anymore.',
+  ])('%s is a divergence', (error) => {
+    expect(judge(`${calm(1, 20)}${error}\n`, { stage }).divergence?.step).toBe(21);
   });
 
   test('its other messages are no divergence', () => {

@@ -7,8 +7,6 @@ export const TORCHTITAN_CUE = /step|checkpoint/;
 const METRICS = /(validate )?\bstep: *(\d+) +(?:\S.{0,200}? )??loss: *(\S+)(.*)/;
 const SIZES = /global batch size (\d+),.{0,100} sequence length (\d+)/;
 const STARTS = /Training starts at step (\d+)/;
-// Since 0.3.0 it stops on such a loss before it has printed it.
-const NOT_FINITE = /Loss is not finite \(global_avg_loss=-?(?:nan|inf)\) at step (\d+)/;
 const SAVED = /Finished (?:saving|staging) the checkpoint|Last step checkpoint completed/;
 const SAVING = /(?:Saving|Staging) (?:the|a full|a model(?: weights)? only) checkpoint/;
 
@@ -19,8 +17,6 @@ export function readTorchtitan(line: string): Reading | null {
   if (sizes) return { kind: 'sizes', batch: Number(sizes[1]), seqLength: Number(sizes[2]) };
   const loaded = Number(STARTS.exec(line)?.[1]) - 1;
   if (isStep(loaded)) return { kind: 'loaded', step: loaded };
-  const stopped = parseNumber(NOT_FINITE.exec(line)?.[1]);
-  if (isStep(stopped)) return { kind: 'fatal', of: 'loss', step: stopped };
   if (SAVED.test(line)) return { kind: 'saved', step: null };
   return SAVING.test(line) ? { kind: 'busy' } : null;
 }
