@@ -3,7 +3,7 @@ name: llama-8b
 cluster: perlmutter
 workdir: /pscratch/proj/Megatron-LM
 datasets:
-  web: { list: lists/web.txt, tokens: 2T }
+  web: { list: lists/web.txt, tokens: 3T }
   code: { list: lists/code.txt, tokens: 400B }
 defaults:
   trainer: megatron-lm

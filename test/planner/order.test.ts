@@ -91,6 +91,16 @@ describe.each(['megatron-deepspeed', 'megatron-lm', 'megatron-bridge'])('%s', (t
   });
 });
 
+test.each([
+  [20_000, ['--train-iters=1000', '--train-iters=1100']],
+  [9000, ['--train-iters=1100', '--train-iters=1100']],
+])('megatron-lm on %d samples shares its pool only near an epoch', (size, lengths) => {
+  const { stages } = planOf([main, cool], { ...ON_A, trainer: 'megatron-lm' }, sized(size));
+  expect(stages.map(({ launch }) => launch.args.find((arg) => /train-iters/.test(arg)))).toEqual(
+    lengths,
+  );
+});
+
 describe('a horizon', () => {
   const raised = (first, until: number, more = []) => {
     const before = planOf([first], ON_A);

@@ -18,6 +18,9 @@ interface Demand {
 /** Past this, a pool that is widened for another batch repeats more than a reshuffle would. */
 const MAX_WIDENED_EPOCHS = 1.5;
 
+/** The trainer has only the training split, and takes a little more than its pool, so an epoch ends early. */
+const SURELY_ONE_EPOCH = 0.85;
+
 const gcd = (a: number, b: number): number => (b === 0 ? a : gcd(b, a % b));
 const lcm = (a: number, b: number): number => (a / gcd(a, b)) * b;
 
@@ -123,7 +126,7 @@ function taken(draft: TrainingDraft, pool: SamplePool): SamplePool | null {
 
   if (order === 'epochs') {
     const largest = Math.max(samples ?? 0, own.least) - phaseSamples(draft, pool);
-    if (!pool.shared && epochsIn(draft, largest) <= 1)
+    if (!pool.shared && epochsIn(draft, largest) <= SURELY_ONE_EPOCH)
       return { ...poolFor(draft, own, false), phaseStep: pool.phaseStep };
     // A schedule that is left to the trainer would stretch to the pool's end.
     if (!rate) return null;
@@ -140,7 +143,7 @@ function newPool(draft: TrainingDraft, demand: Demand, beginsData: boolean): Sam
   if (order !== 'epochs') return whole;
   // Within its first epoch, such a trainer's order does not depend on the pool.
   const passesEpoch = (pool: SamplePool): boolean =>
-    epochsIn(draft, demand.least - phaseSamples(draft, pool)) > 1;
+    epochsIn(draft, demand.least - phaseSamples(draft, pool)) > SURELY_ONE_EPOCH;
   if (hasPhases && beginsData && passesEpoch(whole) && canBeInPhase(draft))
     whole.phaseStep = draft.stage.startStep;
   if (draft.stage.training.rate && (demand.isStated || passesEpoch(whole))) return whole;
