@@ -1,5 +1,6 @@
 import { describe, expect, test } from 'vitest';
 import { renderScript } from '../../services/campaign/script.ts';
+import { readFatal } from '../../services/trainers/logs/fatal.ts';
 import { readTorchtitan } from '../../services/trainers/logs/torchtitan.ts';
 import { cool, external, fixture, main, mistakesOf, next, planOf, planText } from './support.ts';
 
@@ -137,7 +138,7 @@ test('a definition that runs torchtitan 0.2.2 as a script keeps its variables', 
 test('a loss on which torchtitan stops is fatal, and a pipeline stage without one has no loss', () => {
   const stop =
     'RuntimeError: Loss is not finite (global_avg_loss=nan) at step 12. Stopping training.';
-  expect(readTorchtitan(stop)).toEqual({ kind: 'fatal', of: 'loss', step: 12 });
+  expect(readFatal(stop)).toEqual({ kind: 'fatal', of: 'loss', step: 12 });
   expect(readTorchtitan('validate step: 10  loss: -0.0000  memory:  1.50GiB')).toEqual({
     kind: 'tested',
   });
