@@ -56,7 +56,7 @@ def _refuse_overruling(config: Trainer.Config) -> None:
 
 
 def _set_peak(config: Trainer.Config, peak: float) -> None:
-    """The peak is that of the last group, which takes what no other does. Others keep their ratio."""
+    """The peak is that of the last group, the catch-all. The others keep their ratio to it."""
     groups = config.optimizer.param_groups
     last = groups[-1].optimizer_kwargs["lr"]
     for group in groups:

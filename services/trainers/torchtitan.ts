@@ -6,7 +6,7 @@ import { variables } from './script.ts';
 import { given } from './trainer.ts';
 import type { Invocation, Options, Remark, Run, Trainer } from './trainer.ts';
 
-/** torchtitan takes the last of each, so these stand in front of the user's own config. */
+/** torchtitan takes the last of each, so these win over the user's, which the module then reads. */
 const HOOK = { '--module': 'anneal.torchtitan', '--config': 'planned' };
 
 const NAMES = {
@@ -143,6 +143,13 @@ function reviewBatch({ batch, source, resources, own }: Run): Remark[] {
   return [{ field: 'resources', code: 'unknown_batch', message }];
 }
 
+function reviewVersion({ own }: Run): Remark[] {
+  if (!flagsIn(own.args).some(([name]) => name === '--job.config_file')) return [];
+  const message =
+    '--job.config_file is a flag of torchtitan up to 0.2.2. Give the --module and --config of 0.3.0, or use `trainer: script`.';
+  return [{ field: 'args', message }];
+}
+
 export const torchtitan: Trainer = {
   // `.metadata` is moved into place once every rank has written its part.
   layout: () => ({
@@ -171,6 +178,7 @@ export const torchtitan: Trainer = {
   review: (run) => [
     ...noGrowingBatch(run, 'torchtitan has one batch for a run'),
     ...noInfiniteSchedule(run, 'torchtitan'),
+    ...reviewVersion(run),
     ...reviewData(run),
     ...reviewBatch(run),
   ],

@@ -104,6 +104,11 @@ test('a branch on other GPUs with no `batch` is warned that its batch may change
   expect(planOf(stages, { ...titan, batch: undefined }).codes).toEqual(['unknown_batch']);
 });
 
+test('the config file of an older torchtitan is refused', () => {
+  const stage = { ...main, args: ['--job.config-file', 'llama3_8b.toml'] };
+  expect(refusals([stage])).toEqual([expect.stringContaining('up to 0.2.2')]);
+});
+
 test('a growing batch is refused', () => {
   const batch = { seqLength: 125, global: 8, rampup: { start: 4, increment: 4, samples: 40 } };
   expect(refusals([{ ...main, batch }])).toEqual([expect.stringContaining('The batch grows')]);
