@@ -39,10 +39,13 @@ export interface Outcome {
   recorded?: Record<string, string>;
 }
 
-/** A stage that has drawn samples, or has a job that may be doing so, and how far it has got. */
+/** A stage that has drawn samples, or has a job that may be doing so. */
 export interface BegunStage {
   spec: PlannedStage;
-  step: number;
+  /** The furthest step that it has taken, or that a job of it may yet take, with its present pool. */
+  reach: number;
+  /** The same, with a pool that it had before. */
+  earlierReach: number;
 }
 
 export type BegunStages = ReadonlyMap<string, BegunStage>;

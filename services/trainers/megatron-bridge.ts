@@ -118,7 +118,7 @@ export const megatronBridge: Trainer = {
     order: 'epochs',
     leastPool,
     dataNames: ['dataset.data_path', 'dataset.blend'],
-    seedNames: ['dataset.random_seed', 'dataset.split'],
+    seeds: { 'dataset.random_seed': '1234', 'dataset.split': '' },
   },
   listColumns: 2,
   defaultSaveEvery: null,

@@ -95,7 +95,7 @@ export const megatronLm: Trainer = {
     leastPool,
     hasPhases: true,
     dataNames: ['--data-args-path', ...DATA_FLAGS],
-    seedNames: ['--seed', '--split'],
+    seeds: { '--seed': '1234', '--split': '' },
   },
   listColumns: 2,
   defaultSaveEvery: null,

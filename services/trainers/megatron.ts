@@ -57,7 +57,7 @@ export function reviewExit(run: Run): Remark[] {
 /** An exit flag leaves before the validation that follows the last step. */
 export function reviewEarlyEnd(run: Run, evalInterval: unknown, advice: string): Remark[] {
   if (run.endStep % Number(evalInterval) === 0) return [];
-  const message = `It ends short of its pool by an exit flag, which skips the final validation. ${advice}`;
+  const message = `It ends short of its pool by an exit flag, which skips the final validation that \`from: { best }\` goes by. ${advice}`;
   return [{ field: '', code: 'no_final_validation', message }];
 }
 

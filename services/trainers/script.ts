@@ -62,6 +62,18 @@ export function variables(run: Run): Invocation['env'] {
   });
 }
 
+/** Version 1 left the order's names free, so a user's own value for one stands. */
+function invoke(run: Run): Invocation {
+  const { ANNEAL_HORIZON, ANNEAL_HORIZON_SAMPLES, ANNEAL_DATA_START_STEP, ...env } = variables(run);
+  const order = given({ ANNEAL_HORIZON, ANNEAL_HORIZON_SAMPLES, ANNEAL_DATA_START_STEP });
+  const defaults = Object.entries(order).map(([name, value]): [string, string] => [
+    name,
+    String(value),
+  ]);
+  const defaultEnv = Object.fromEntries(defaults);
+  return { env, defaultEnv, options: {}, implied: {}, barredEnv: {}, barredOptions: [] };
+}
+
 export const script: Trainer = {
   layout: ({ stepFolder = 'step-{step}', tracker, trackerHolds = 'step', marker }) => ({
     ...parseStepFolder(stepFolder),
@@ -83,11 +95,5 @@ export const script: Trainer = {
   writeOption: (name, value) => `${name}=${value}`,
   names: {},
   review: (run) => noInfiniteSchedule(run, 'The script trainer'),
-  invoke: (run) => ({
-    env: variables(run),
-    options: {},
-    implied: {},
-    barredEnv: {},
-    barredOptions: [],
-  }),
+  invoke,
 };

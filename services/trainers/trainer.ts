@@ -112,9 +112,12 @@ export interface Sampling {
   hasPhases?: boolean;
   /** It keeps its place in each mix, but a dataset's order in one mix says nothing of another's. */
   ordersEachMix?: boolean;
-  /** The user's variables or options that name the data, and those that change its order. */
+  /** The user's variables or options that name the data. */
   dataNames?: string[];
-  seedNames?: string[];
+  /** Those that change its order, the seed first, each with its default. */
+  seeds?: Record<string, string>;
+  /** Those that make the batch where the plan has none. The first gives it outright. */
+  batchNames?: string[];
 }
 
 /** A file in the checkpoint folder, in which a run records its variables. It may hold secrets. */
@@ -131,8 +134,9 @@ export interface RunRecord {
 /** What a record says of its run. Each part is absent where it does not say. */
 export interface RunSettings {
   env: Record<string, string>;
-  /** `variables` are those in which a user may give the batch instead. */
-  batch?: { seqLength: number; global: number; variables: string[] };
+  /** `variables` are the same, as a user may give them instead. */
+  batch?: { seqLength: number; global: number; variables: Record<string, string> };
+  dataList?: string;
   horizon?: number;
   peak?: number;
   decay?: string;

@@ -189,6 +189,24 @@ describe.concurrent('a campaign on the practice cluster', () => {
     );
   });
 
+  test('gives a branch the pool that its source was drawn from, when a run is made longer', async () => {
+    const gate = world.practice.gate(5);
+    const env = { ...gate.env, PRACTICE_FAULT: 'crash0@25', PRACTICE_ONLY_STAGE: 'main' };
+    const main = { name: 'main', kind: 'train', until: 40, env };
+    const campaign = await world.launch('longer', [main]);
+    await gate.reached(5, 'main');
+    const cool = { name: 'cool', kind: 'cooldown', from: 'main', at: [10, 30], length: 5 };
+    await campaign.revise({ ...campaign.definition, stages: [{ ...main, until: 50 }, cool] });
+    gate.open();
+    await campaign.ends();
+    // The first job keeps the old pool and dies after saving step 20, where the new one takes over.
+    expect(campaign.samples('cool-s10-r5')).toEqual(campaign.samples('main', 10, 15));
+    expect(campaign.samples('cool-s30-r5')).toEqual(campaign.samples('main', 30, 35));
+    expect((await campaign.events('campaign.warning')).map(({ data }) => data.message)).toEqual([
+      expect.stringMatching(/^About 40% of its samples after step 20 are repeats/),
+    ]);
+  });
+
   test('submits nothing while paused, though it still pins, and confirms a cancel', async () => {
     const gate = world.practice.gate(0, 15);
     const campaign = await world.launch('steered', [

@@ -154,6 +154,20 @@ test('cooldown names what to set for a run with no .env, and takes its horizon a
 });
 
 test.each([
+  ['--sequence-length 1024', '--sequence-length is 1024, but'],
+  ['--global-batch 24', '--global-batch is 24, but'],
+])("cooldown %s counts no tokens by a batch that was not the run's", async (flag, warning) => {
+  const work = await testWork();
+  const record = 'MODEL_ARCH=7B GLOBAL_BATCH=48 SEQ=2048 TRAIN_ITERS=1000 LR_DECAY_STYLE=cosine';
+  writeFileSync(work.path('.env'), record.replaceAll(' ', '\n'));
+  const flags = `cooldown --data-file-list a.txt -S 100 -R 10 ${flag} --load`;
+  const { stdout, stderr } = await anneal(flags, work.work);
+  expect(stdout).toMatch(/TRAIN_ITERS=1000 .*--exit-interval=110\n/s);
+  expect(stderr).toContain(warning);
+  expect(stderr).toContain("The run's rate follows cosine");
+});
+
+test.each([
   ['-S 100', /give -S and -R/],
   ['--pairs 100', /not S:R/],
   ['-S 100 -R 0', /-R: 0 is not/],

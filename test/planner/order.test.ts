@@ -47,7 +47,10 @@ const sized = (samples: number) => ({
     ['a', 'b'].map((name) => [name, { list: name, tokens: `${samples * SEQ} tokens` }]),
   ),
 });
-const begunAt = (planned, step: number) => new Map([['main', { spec: planned.stages[0], step }]]);
+const begunAs = (spec, reach: number) =>
+  new Map([[spec.name, { spec, reach, earlierReach: reach }]]);
+const begunAt = (planned, step: number) => begunAs(planned.stages[0], step);
+const asReleased = (spec) => ({ ...spec, training: { ...spec.training, order: undefined } });
 const ON_A = { data: 'a', batch: { seqLength: SEQ, global: 8, micro: 1 } };
 
 describe.each(['megatron-deepspeed', 'megatron-lm', 'megatron-bridge'])('%s', (trainer) => {
@@ -158,14 +161,49 @@ describe('a horizon', () => {
 
 test('a stage that version 1 began keeps its pool, and its branches take it if it reaches', () => {
   const alone = planOf([main], ON_A).last;
-  const spec = { ...alone, training: { ...alone.training, order: undefined } };
-  const begun = new Map([['main', { spec, step: 200 }]]);
+  const begun = begunAs(asReleased(alone), 200);
   const planned = planOf([main, { ...cool, at: [500, 1000] }], ON_A, {}, {}, begun);
   expect(planned.stages[0].launch).toEqual(alone.launch);
   expect(counted(planned)).toEqual([0, 0, expect.closeTo(0.91, 1)]);
   expect(planned.warnings).toMatchObject([
     { stage: 'cool-s1000-r100', message: expect.stringMatching(/^About 91%/) },
   ]);
+});
+
+test.each([
+  ['megatron-lm', { schedule: '0:4 10K:8' }],
+  ['megatron-lm', { global: 8 }],
+  ['megatron-bridge', { global: 8 }],
+  ['megatron-deepspeed', undefined],
+])('a %s stage with the batch %o that version 1 began keeps its launch', (trainer, sizes) => {
+  const defaults = { trainer, batch: sizes && { seqLength: SEQ, micro: 1, ...sizes } };
+  const alone = planOf([main], defaults).last;
+  const { stages } = planOf([main, cool], defaults, {}, {}, begunAs(asReleased(alone), 200));
+  expect(stages[0].launch).toEqual(alone.launch);
+});
+
+describe("the user's own settings", () => {
+  const messages = ({ warnings }) => warnings.map(({ message }) => message).join('\n');
+
+  test("that only spell out the trainer's defaults keep the pool", () => {
+    const branch = { ...cool, args: ['--seed=1234'], env: { VAL_SPLIT: 10 } };
+    expect(counted(planOf([main, branch], ON_A))).toEqual([0, 0]);
+  });
+
+  test.each([
+    [{ args: ['--seed=7'] }, ON_A, '--seed'],
+    [{ resources: { nodes: 2 } }, { batch: undefined }, 'the number of nodes'],
+  ])('that reorder a stage which has begun give a warning: %o', (change, defaults, name) => {
+    const begun = begunAt(planOf([main], defaults), 50);
+    expect(messages(planOf([{ ...main, ...change }], defaults, {}, {}, begun))).toContain(
+      `It changes ${name} from what it began with`,
+    );
+  });
+
+  test.each(['GLOBAL_BATCH', 'GRAD_ACC_STEPS'])('warn where a branch has another %s', (name) => {
+    const planned = planOf([main, { ...next, env: { [name]: 16 } }], { batch: undefined });
+    expect(messages(planned)).toContain(`It changes ${name} from what main has`);
+  });
 });
 
 describe('a cooldown of an external run', () => {
@@ -190,6 +228,30 @@ describe('a cooldown of an external run', () => {
   test('knows the same list under another mount', () => {
     expect(planWith(recorded, { data: 'a' }).last.launch.env.TRAIN_ITERS).toBe('1000');
     expect(planWith(recorded, { data: 'b' }).last.launch.env.TRAIN_ITERS).toBe('600');
+  });
+
+  test('knows it under another checkout', () => {
+    const { env } = planWith(recorded, { env: { DATA_FILE_LIST: 'a.txt' } }).last.launch;
+    expect(env.TRAIN_ITERS).toBe('1000');
+  });
+
+  test.each([
+    [{ data: 'b' }, {}, 'differs_from_run'],
+    [{ horizon: '1T' }, {}, 'differs_from_run'],
+    [{ env: { GLOBAL_BATCH: 96 } }, {}, 'differs_from_run'],
+    [{}, { LR_DECAY_STYLE: 'infinite-cosine' }, 'unknown_settings'],
+  ])('warns of %o beside the record %o', (stated, more, code) => {
+    const stages = [
+      { ...external, ...stated },
+      { ...cool, at: 500 },
+    ];
+    const { codes, last } = planOf(
+      stages,
+      silent,
+      {},
+      { main: { recorded: { ...recorded, ...more } } },
+    );
+    expect([codes[0], last.launch.env.SEQ]).toEqual([code, '8192']);
   });
 
   test('warns of the repeats past its end', () => {

@@ -79,7 +79,9 @@ test.for(releases)('the stages that %s began plan to the same jobs', async (rele
   const stored = await db.stage.findMany({ orderBy: { position: 'asc' } });
   const hashes = (spec) => [spec.name, launchHashOf(spec), identityOf(spec)];
   const begun = stored.filter(({ startedAt }) => startedAt !== null);
-  const past = new Map(begun.map(({ name, spec, step }) => [name, { spec, step }]));
+  const past = new Map(
+    begun.map(({ name, spec, step }) => [name, { spec, reach: step, earlierReach: step }]),
+  );
   const planned = plan(definition, target, {}, past).stages.filter(({ name }) => past.has(name));
   expect(begun).toHaveLength(4);
   expect(planned.map(hashes)).toEqual(begun.map(({ spec }) => hashes(spec)));

@@ -20,11 +20,15 @@ export interface Batching {
 }
 
 /** What the user's own variables or arguments already say. */
-export function statedValue({ layer }: Scope, trainer: Trainer, name: string): unknown {
+export function statedValue(
+  { layer }: Scope,
+  trainer: Trainer,
+  name: string,
+): string | true | undefined {
   const { env, args } = layer.settings;
   const option = args && trainer.readOptions(args).findLast(([each]) => each === name);
   const variable = env?.[name] === undefined ? layer.runEnv?.[name] : env[name];
-  return variable ?? option?.[1];
+  return typeof variable === 'string' ? variable : option?.[1];
 }
 
 export function statedBy(scope: Scope, trainer: Trainer, what: keyof Trainer['names']): unknown {

@@ -60,12 +60,18 @@ function datasetsOf(scope: Scope, trainer: Trainer, mix: Writer['diet']['mix']):
     ?.map((name) => statedValue(scope, trainer, name))
     .find((value) => typeof value === 'string');
   const key = stated === undefined ? '' : pathOf(stated);
-  const listed = (spell: (path: string) => string): string | undefined =>
-    Object.keys(datasets).find((each) => spell(named(each, 1).key) === spell(key));
-  // Someone else may have reached the same list through another mount.
-  const isRecorded = stated === scope.layer.runEnv?.[trainer.sampling.dataNames?.[0] ?? ''];
-  const name = stated && (listed((path) => path) ?? (isRecorded && listed(posix.basename)));
+  const name = stated && Object.keys(datasets).find((each) => named(each, 1).key === key);
   return [name ? named(name, 1) : { name: stated ?? 'its data', key, share: 1, size: null }];
+}
+
+/** Someone else may have reached the same list through another mount or checkout. */
+function asParentHad(datasets: DrawnDataset[], parent: TrainingDraft | null): DrawnDataset[] {
+  if (!parent?.stage.training.runSettings) return datasets;
+  const parents = (key: string): string | undefined =>
+    parent.datasets.find((each) => posix.basename(each.key) === posix.basename(key))?.key;
+  return datasets.length === 1
+    ? datasets.map((each) => ({ ...each, key: parents(each.key) ?? each.key }))
+    : datasets;
 }
 
 export function addDraft(
@@ -74,9 +80,11 @@ export function addDraft(
   known: Pick<TrainingDraft, 'stage' | 'run' | 'parent' | 'weightsOnly' | 'thresholds' | 'horizon'>,
 ): TrainingDraft {
   const { name, trainer } = trainerOf(scope);
-  const datasets = datasetsOf(scope, trainer, mix);
+  const datasets = asParentHad(datasetsOf(scope, trainer, mix), known.parent);
   const dataKey = JSON.stringify(datasets.map(({ key, share }) => [key, share]));
-  const seeds = trainer.sampling.seedNames?.map((each) => statedValue(scope, trainer, each));
+  const seeds = Object.entries(trainer.sampling.seeds ?? {}).map(([each, usual]) =>
+    String(statedValue(scope, trainer, each) ?? usual),
+  );
   const before = known.parent?.stage.training.batch;
   const isRecut = before && before.seqLength !== known.stage.training.batch?.seqLength;
   // Another sequence length cuts the data into other samples.

@@ -51,7 +51,6 @@ export function planExternal(planning: Planning, group: Group, draft: Draft): Me
   const written = scopeOf(planning, group, draft, planning.defaults);
   const dir = withoutEndSlash(pathIn(written, 'checkpointDir', group.checkpointDir ?? ''));
   const { use, run } = recordOf(written, dir);
-  if (use && run) warnOfDifferences(written, run, use.file);
   const scope = run ? { ...written, layer: overRunSettings(written, run) } : written;
   const { settings } = scope.layer;
   const { name: trainerName, trainer } = trainerOf(scope);
@@ -62,7 +61,9 @@ export function planExternal(planning: Planning, group: Group, draft: Draft): Me
   const request = { ...stretch, trainer, endStep, origin: null, weightsOnly: false };
   const { rate, nominal, provisional } = planRate(scope, request);
   const stated = scope.own.horizon;
-  const step = stated === undefined ? run?.horizon : stepOf(scope, 'horizon', stated, stretch);
+  const statedStep = stated === undefined ? undefined : stepOf(scope, 'horizon', stated, stretch);
+  const step = statedStep ?? run?.horizon;
+  if (use && run) warnOfDifferences(written, run, use.file, statedStep);
 
   const stage: Writer['stage'] = {
     ...placeOf(scope, draft),

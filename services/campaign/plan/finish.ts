@@ -3,6 +3,7 @@ import type { Run } from '../../trainers/trainer.ts';
 import type { BegunStages, PlannedStage } from '../stage.ts';
 import type { TrainingDraft } from './drafts.ts';
 import { countText, trainingLaunch } from './launch.ts';
+import { warnOfReordering } from './order-inputs.ts';
 import { reportOrders } from './order-report.ts';
 import { assignPools } from './pools.ts';
 import { warnOfUnknownSettings } from './run-settings.ts';
@@ -31,6 +32,7 @@ export function finishDrafts(
     stage.launch = launch;
     countText(scope, launch);
     warnOfUnknownSettings(draft);
+    warnOfReordering(draft, begun.get(stage.name)?.spec);
   }
   reportOrders(drafts.filter(({ stage }) => inPlan.has(stage)));
 }

@@ -10,6 +10,7 @@ import { warn } from './scope.ts';
 
 /** Fewer repeats than this share of a stage's samples are not worth a warning. */
 const NOTABLE = 0.01;
+const MANY_MORE = 0.1;
 /** Where most repeats come of passing an epoch, the `repeated_data` warning has said enough. */
 const AVOIDABLE = 0.25;
 /** A pool that another batch has widened by this much may have outgrown its data. */
@@ -52,8 +53,8 @@ function reshuffleOf(draft: TrainingDraft): Cause | null {
     return { field: 'batch', why: `A batch of ${is} cannot draw from the pool of ${name}` };
   if (found.horizon >= (stage.endStep ?? 0))
     return { field: 'from', why: `It has another pool than ${name}, and so another order` };
-  const fixed = kind === 'external' ? 'was launched' : 'began';
-  const why = `${name} ${fixed} with a horizon of step ${found.horizon}, and to go past that the trainer reshuffles`;
+  const fixed = kind === 'external' ? 'was launched with' : 'keeps';
+  const why = `${name} ${fixed} a horizon of step ${found.horizon}, and to go past that the trainer reshuffles`;
   return { field, why };
 }
 
@@ -71,6 +72,11 @@ function dataCauseOf(draft: TrainingDraft, { parts }: Repeats): Cause {
     const why = 'Another seed, split or sequence length gives another order';
     return { field: '', why, isBound: size === null };
   }
+  if (parent && continuesOrder(draft))
+    return {
+      field: 'from',
+      why: `It goes on in the order of ${parent.stage.name}, which has them`,
+    };
   if (weightsOnly)
     return { field: 'weightsOnly', why: `Starting again from step 0, it draws from ${name} anew` };
   return {
@@ -84,7 +90,7 @@ function seedAdvice(
   { trainer, parent, seedKey, datasets }: TrainingDraft,
   { parts }: Repeats,
 ): string {
-  const [seed] = trainer.sampling.seedNames ?? [];
+  const [seed] = Object.keys(trainer.sampling.seeds ?? {});
   const hasRoom = parts.some(
     ({ pool, share }, index) => share > 0 && pool < (datasets[index]?.size ?? Infinity),
   );
@@ -125,7 +131,7 @@ function warnOfWidening(draft: TrainingDraft): void {
   warn(scope, 'unchecked_pool', 'batch', message);
 }
 
-function warnOfHorizon({ scope, stage, horizon }: TrainingDraft): void {
+function warnOfHorizon({ scope, stage, horizon, trainer }: TrainingDraft): void {
   const pool = stage.training.order?.pool;
   if (!horizon || !pool || scope.own.horizon === undefined) return;
   const endStep = stage.endStep ?? 0;
@@ -133,7 +139,11 @@ function warnOfHorizon({ scope, stage, horizon }: TrainingDraft): void {
     const message = `The horizon, step ${horizon.step}, is before the stage's end at step ${endStep}, so it has no effect.`;
     warn(scope, 'unused_horizon', 'horizon', message);
   } else if (pool.horizon < horizon.step) {
-    const message = `The sample order stays the one for step ${pool.horizon}: a horizon counts only before its lineage has begun on this data.`;
+    const why =
+      trainer.sampling.order === 'epochs' && !stage.training.rate
+        ? "with no `lr`, a horizon would stretch the trainer's own schedule"
+        : 'a horizon counts only before its lineage has begun on this data';
+    const message = `The sample order stays the one for step ${pool.horizon}: ${why}.`;
     warn(scope, 'unused_horizon', 'horizon', message);
   }
 }
@@ -141,13 +151,16 @@ function warnOfHorizon({ scope, stage, horizon }: TrainingDraft): void {
 /** `drafts` are those of the plan itself, with their pools. */
 export function reportOrders(drafts: TrainingDraft[]): void {
   for (const draft of drafts) warnOfRemix(draft, NOTABLE);
-  const told = new Set<TrainingDraft | null>();
+  const told = new Map<TrainingDraft | null, number>();
   for (const [draft, repeats, latest] of estimateRepeats(drafts)) {
     const reshuffle = reshuffleOf(draft);
-    // A stage that only goes on in an order with repeats adds nothing to its ancestor's warning.
-    const isInherited = !reshuffle && continuesOrder(draft) && told.has(draft.parent);
-    if (isInherited || repeats.share >= NOTABLE) told.add(draft);
-    if (!isInherited && isNotable(latest)) warnOfRepeats(draft, latest, reshuffle);
+    // A stage that only goes on in an order with about as many repeats adds nothing to its ancestor's warning.
+    const before = !reshuffle && continuesOrder(draft) ? told.get(draft.parent) : undefined;
+    if (before !== undefined && repeats.share < before + MANY_MORE) told.set(draft, before);
+    else if (isNotable(latest)) {
+      told.set(draft, latest.share);
+      warnOfRepeats(draft, latest, reshuffle);
+    } else if (repeats.share >= NOTABLE) told.set(draft, latest.share);
     warnOfWidening(draft);
     warnOfHorizon(draft);
     const { training, data } = draft.stage;

@@ -167,26 +167,28 @@ function externalPool({ stage, horizon }: TrainingDraft): SamplePool | null {
 function keptPools(
   draft: TrainingDraft,
   demand: Demand,
-  { spec, step }: BegunStage,
+  { spec, reach, earlierReach }: BegunStage,
 ): Pick<SampleOrder, 'pool' | 'earlier'> {
   const { order, batch = null } = spec.training ?? {};
+  const { trainer, thresholds, stage } = draft;
   const endStep = spec.endStep ?? 0;
   // A stage that was stored with no order made its pool of its own length.
   const was = order?.pool ?? {
     horizon: endStep,
-    samples: batch && leastPool(draft.trainer.sampling, { batch, endStep, thresholds: [] }),
+    samples:
+      batch && stage.training.batch && leastPool(trainer.sampling, { batch, endStep, thresholds }),
     shared: false,
     phaseStep: 0,
   };
   const earlier = (order?.earlier ?? []).map(({ until, pool }) => ({
-    until: Math.min(until, step),
+    until: Math.min(until, earlierReach),
     pool,
   }));
-  const pool = endStep === draft.stage.endStep ? was : taken(draft, was);
+  const pool = endStep === stage.endStep ? was : taken(draft, was);
   if (pool) return { pool, earlier };
   const fresh = newPool(draft, demand, false);
   if (canBeInPhase(draft)) fresh.phaseStep = was.phaseStep;
-  return { pool: fresh, earlier: [...earlier, { until: step, pool: was }] };
+  return { pool: fresh, earlier: [...earlier, { until: reach, pool: was }] };
 }
 
 /** Sets each stage's `training.order`. A parent comes before its branches in `drafts`. */

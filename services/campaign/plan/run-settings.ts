@@ -1,7 +1,7 @@
 // What an external run recorded of its own settings. They count where the definition is silent.
+import { posix } from 'node:path';
 import type { RunSettings } from '../../trainers/trainer.ts';
 import type { Settings } from '../definition/settings.ts';
-import { parseAmount } from '../quantities.ts';
 import { statedValue } from './batching.ts';
 import type { TrainingDraft } from './drafts.ts';
 import { layOver } from './layers.ts';
@@ -14,13 +14,14 @@ import type { Scope } from './scope.ts';
 export function overRunSettings({ layer, group }: Scope, run: RunSettings): Layer {
   const { env: stated = {}, batch, lr } = layer.settings;
   const own: Settings = {};
-  // A batch that is given as a variable is left to it.
-  if (run.batch && (batch ?? !run.batch.variables.some((name) => stated[name]))) {
-    own.batch = { seqLength: run.batch.seqLength, global: run.batch.global };
-  }
+  const { variables = {}, ...sizes } = run.batch ?? {};
+  // Another batch that is given as a variable is left to the variables.
+  const isLeft =
+    !batch && Object.entries(variables).some(([name, value]) => (stated[name] ?? value) !== value);
+  if (run.batch && !isLeft) own.batch = sizes;
   if (lr?.peak !== undefined && lr.decay === undefined && run.curve) own.lr = run.curve;
-  const bottom = layOver(null, own, `${group.path}.checkpointDir`);
-  bottom.runEnv = run.env;
+  const bottom = layOver(null, own, group.path);
+  bottom.runEnv = isLeft ? { ...run.env, ...variables } : run.env;
   const layers: Layer[] = [];
   for (let each: Layer | null = layer; each; each = each.below) layers.unshift(each);
   return layers.reduce((below, each) => layOver(below, each.own, each.path), bottom);
@@ -34,28 +35,48 @@ function isSameValue(stated: unknown, recorded: unknown, workdir: string | undef
   );
 }
 
-export function warnOfDifferences(scope: Scope, run: RunSettings, file: string): void {
-  const { env = {}, batch, lr, workdir = scope.planning.definition.workdir } = scope.layer.settings;
-  const horizon = scope.own.horizon === undefined ? null : parseAmount(scope.own.horizon);
+/** `horizon` is the step that the definition gives. */
+export function warnOfDifferences(
+  scope: Scope,
+  run: RunSettings,
+  file: string,
+  horizon?: number,
+): void {
+  const {
+    env = {},
+    batch,
+    lr,
+    data,
+    workdir = scope.planning.definition.workdir,
+  } = scope.layer.settings;
+  const list =
+    typeof data === 'string' ? scope.planning.definition.datasets?.[data]?.list : data && 'a mix';
   const pairs: [field: string, stated: unknown, recorded: unknown][] = [
-    ...Object.entries(run.env).map(([name, value]): [string, unknown, string] => {
-      const stated = env[name];
-      return [
-        `env.${name}`,
-        typeof stated === 'string' ? run.spell(name, stated) : undefined,
-        value,
-      ];
-    }),
+    ...Object.entries({ ...run.env, ...run.batch?.variables }).map(
+      ([name, value]): [string, unknown, string] => {
+        const stated = env[name];
+        return [
+          `env.${name}`,
+          typeof stated === 'string' ? run.spell(name, stated) : undefined,
+          value,
+        ];
+      },
+    ),
     ['batch.global', batch?.global, run.batch?.global],
     ['batch.seqLength', batch?.seqLength, run.batch?.seqLength],
     ['lr.peak', typeof lr?.peak === 'number' ? lr.peak : undefined, run.peak],
     ['lr.decay', lr?.decay, run.decay],
-    ['horizon', horizon?.unit === 'steps' ? horizon.value : undefined, run.horizon],
+    ['horizon', horizon, run.horizon],
+    ['data', list && posix.basename(list), run.dataList && posix.basename(run.dataList)],
   ];
   for (const [field, stated, recorded] of pairs) {
     if (recorded === undefined || isSameValue(stated, recorded, workdir)) continue;
     const message = `The definition gives ${String(stated)}, but ${file} says that the run has ${String(recorded)}. The definition counts.`;
     warn(scope, 'differs_from_run', field, message);
+  }
+  if (lr?.decay === undefined && !run.curve && (run.decay ?? 'constant') !== 'constant') {
+    const message = `${file} says that the run's rate follows ${run.decay}, but not its whole curve. Give \`lr\` that curve, or its branches start from the peak.`;
+    warn(scope, 'unknown_settings', 'lr', message);
   }
 }
 
@@ -68,7 +89,7 @@ export function warnOfUnknownSettings({ scope, trainer, stage, parent }: Trainin
     (scope.layer.settings.command ?? '').includes(`${name}=`);
   const missing = [
     ...trainer.runRecord.vital.filter((name) => !isSaid(name)).map((name) => `env.${name}`),
-    !stage.training.batch && 'batch',
+    !stage.training.batch && !trainer.sampling.batchNames?.slice(0, 1).some(isSaid) && 'batch',
     !stage.data && !trainer.sampling.dataNames?.some(isSaid) && 'data',
     !parent.stage.training.order?.pool && 'horizon',
   ].filter((field) => field !== false);

@@ -11,7 +11,7 @@ import { overruledBy } from '../../trainers/trainer.ts';
 import type { Invocation, Run } from '../../trainers/trainer.ts';
 import { nameOf } from './cooldown-options.ts';
 import type { Cooldown, CooldownOptions } from './cooldown-options.ts';
-import { batchOf, warnOfRepeats } from './cooldown-parent.ts';
+import { warnOfRepeats } from './cooldown-parent.ts';
 import type { ParentRun } from './cooldown-parent.ts';
 import { readOption } from './options.ts';
 
@@ -80,7 +80,7 @@ function runOf(
   const endStep = start + length;
   const { horizon = endStep } = parent;
   // The batch is needed only to end short of the run's pool. Without it, the schedule counts steps.
-  const sizes = horizon > endStep ? batchOf(parent) : null;
+  const sizes = horizon > endStep ? parent.batch : null;
   const { global = 1, seqLength = 1 } = sizes ?? {};
   const { peak, min } = ratesOf(options);
   const args = readOption('--extra-args', options.extraArgs ?? '', wordsIn);
@@ -138,14 +138,6 @@ function warningsOf(options: CooldownOptions, run: Run): (string | false)[] {
   ];
 }
 
-function readingWhenRun(names: string[], parent: ParentRun): string[] {
-  const { GLOBAL_BATCH = '', SEQ = '' } = parent.env;
-  return [
-    `names=${quote(names.join(' '))} batch=${GLOBAL_BATCH} seq=${SEQ}`,
-    ...shellLines('services/cli/offline/parent-run.sh'),
-  ];
-}
-
 export function cooldownCommand(
   options: CooldownOptions,
   cooldown: Cooldown,
@@ -182,7 +174,9 @@ export function cooldownCommand(
     `parent=${quote(parent)} dir=${quote(dir)} step=${start} last=${run.endStep}`,
     ...(options.lr === undefined ? shellLines('services/cli/offline/parent-rate.sh') : []),
     ...shellLines('services/cli/offline/pin.sh'),
-    ...(unread ? readingWhenRun(unread, parentRun) : []),
+    ...(unread
+      ? [`names=${quote(unread.join(' '))}`, ...shellLines('services/cli/offline/parent-run.sh')]
+      : []),
     ...shellLines('services/trainers/megatron-deepspeed/own-config.sh'),
     `unset ${Object.keys(invocation.barredEnv).join(' ')} OVERRIDE_CKPT_OPT_PARAM`,
     command.join(' \\\n  '),

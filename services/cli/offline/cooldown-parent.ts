@@ -1,15 +1,19 @@
 // The run that `anneal cooldown` branches from. A flag counts first, then what the run recorded, then the flag's default.
+import { parseNumber } from '../../campaign/quantities.ts';
 import { fixedByArch } from '../../trainers/megatron-deepspeed/review.ts';
 import { PASSED_ON, runRecord } from '../../trainers/megatron-deepspeed/run-record.ts';
-import { given } from '../../trainers/trainer.ts';
+import { given, type RunSettings } from '../../trainers/trainer.ts';
 import { countIn } from './cooldown-options.ts';
 import type { Cooldown, CooldownOptions } from './cooldown-options.ts';
+import { readOption } from './options.ts';
 import { readRunRecord } from './run-settings.ts';
 
 export interface ParentRun {
   env: Record<string, string>;
   /** The last step that it was launched for, which fixes its sample order. */
   horizon: number | undefined;
+  /** Null unless it is sure to be the run's, since its tokens so far are counted by it. */
+  batch: { global: number; seqLength: number } | null;
   /** Where its record is not on this machine, the variables to read from it when the command runs. */
   unread: string[] | null;
   /** What was taken from its record. */
@@ -55,15 +59,56 @@ function flaggedVariables(options: CooldownOptions): Record<string, string> {
   });
 }
 
+function sureBatch(
+  env: ParentRun['env'],
+  run: RunSettings,
+  isStated: (name: string) => boolean,
+): ParentRun['batch'] {
+  const isArchSure = isStated('MODEL_ARCH') || run.env.MODEL_ARCH !== undefined;
+  const fixed = isArchSure ? fixedByArch(env.MODEL_ARCH ?? '')?.SEQ : undefined;
+  const [global, seqLength] = [Number(env.GLOBAL_BATCH), fixed ?? Number(env.SEQ)];
+  const agrees = !run.batch || (run.batch.global === global && run.batch.seqLength === seqLength);
+  return agrees && global > 0 && seqLength > 0 ? { global, seqLength } : null;
+}
+
+function differences(
+  options: CooldownOptions,
+  env: ParentRun['env'],
+  run: RunSettings,
+  file: string,
+): string[] {
+  const recorded: ParentRun['env'] = { ...run.env, ...run.batch?.variables };
+  const pairs = [
+    ...[...VITAL, 'SEQ' as const].map((name) => [
+      flagOf(name),
+      run.spell(name, env[name] ?? ''),
+      recorded[name],
+    ]),
+    ['--horizon', countIn('--horizon', options.horizon), run.horizon],
+    ['--lr', options.lr && readOption('--lr', options.lr, parseNumber), run.peak],
+  ];
+  const isResized = options.stated.includes('nodes') && !options.stated.includes('gradAccSteps');
+  return [
+    ...pairs.map(
+      ([flag, stated, had]) =>
+        stated !== undefined &&
+        had !== undefined &&
+        stated !== had &&
+        `${flag} is ${stated}, but ${file} says ${had}.`,
+    ),
+    (run.decay ?? 'constant') !== 'constant' &&
+      `The run's rate follows ${run.decay}, and a cooldown starts from --lr. Give the rate at step S, or use a campaign, which works it out.`,
+    isResized &&
+      run.gpus !== undefined &&
+      `The run had ${run.gpus} GPUs. On another number, its batch needs other --grad-acc-steps.`,
+  ].filter((warning) => warning !== false);
+}
+
 export async function parentRun(options: CooldownOptions, folder: string): Promise<ParentRun> {
   const file = `${folder}/${runRecord.file}`;
   const values = await readRunRecord(runRecord, file);
   const run = runRecord.read(values);
-  const recorded = given<string>({
-    ...run.env,
-    GLOBAL_BATCH: run.batch?.global.toString(),
-    SEQ: run.batch?.seqLength.toString(),
-  });
+  const recorded: ParentRun['env'] = { ...run.env, ...run.batch?.variables };
   const isStated = (name: string): boolean =>
     options.stated.includes(OPTION_OF_VARIABLE[name as Variable]);
   const taken = Object.fromEntries(Object.entries(recorded).filter(([name]) => !isStated(name)));
@@ -71,11 +116,9 @@ export async function parentRun(options: CooldownOptions, folder: string): Promi
   const horizon = countIn('--horizon', options.horizon) ?? run.horizon;
   const isRead = Object.keys(values).length > 0;
 
+  const warnings = differences(options, env, run, file);
   const missing = VITAL.filter((name) => !isStated(name) && !(name in recorded)).map(flagOf);
   if (horizon === undefined) missing.push('--horizon');
-  const warnings = VITAL.filter(
-    (name) => name in recorded && run.spell(name, env[name] ?? '') !== recorded[name],
-  ).map((name) => `${flagOf(name)} is ${env[name]}, but ${file} says ${recorded[name]}.`);
   if (missing.length > 0) {
     const cause = isRead
       ? `${file} does not hold all of the run's settings, so`
@@ -84,13 +127,7 @@ export async function parentRun(options: CooldownOptions, folder: string): Promi
   }
   const names = [...PASSED_ON, 'GLOBAL_BATCH', 'SEQ', ...(horizon ? [] : ['TRAIN_ITERS'])];
   const unread = isRead ? null : names.filter((name) => !isStated(name));
-  return { env, horizon, unread, taken, warnings };
-}
-
-export function batchOf({ env }: ParentRun): { global: number; seqLength: number } | null {
-  const global = Number(env.GLOBAL_BATCH);
-  const seqLength = fixedByArch(env.MODEL_ARCH ?? '')?.SEQ ?? Number(env.SEQ);
-  return global > 0 && seqLength > 0 ? { global, seqLength } : null;
+  return { env, horizon, batch: sureBatch(env, run, isStated), unread, taken, warnings };
 }
 
 /** Past the run's horizon the trainer shuffles a new pool, of which the run has had S of T. */

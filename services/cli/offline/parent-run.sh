@@ -2,11 +2,11 @@
 # Sets $taken to what the run in $parent recorded of $names. If its TRAIN_ITERS is among them, the
 # cooldown keeps that, and $ending ends it at step $last. The file is someone else's and holds
 # secrets, so it is never sourced, and a value that is not plain is left out.
-declare -A recorded=([GLOBAL_BATCH]=$batch [SEQ]=$seq)
+declare -A recorded=()
 taken=() ending=()
 if [[ -f $parent/.env && -r $parent/.env ]]; then
   while IFS='=' read -r name value; do
-    value=${value%$'\r'}
+    name=${name#export } value=${value%$'\r'}
     [[ $name =~ ^[A-Z_0-9]+$ && " $names " == *" $name "* ]] || continue
     [[ $value =~ ^[[:alnum:]_@%+=:,./-]+$ ]] || continue
     recorded[$name]=$value
@@ -16,7 +16,8 @@ fi
 horizon=${recorded[TRAIN_ITERS]-}
 if [[ $horizon =~ ^[1-9][0-9]*$ ]] && ((horizon >= last)); then
   taken+=("TRAIN_ITERS=$horizon" "LR_DECAY_ITERS=$last")
-  if [[ "${recorded[GLOBAL_BATCH]} ${recorded[SEQ]}" =~ ^([1-9][0-9]*)\ ([1-9][0-9]*)$ ]]; then
+  # Its tokens so far are known only if the batch is its own.
+  if [[ "${recorded[GLOBAL_BATCH]-} ${recorded[SEQ]-}" =~ ^([1-9][0-9]*)\ ([1-9][0-9]*)$ ]]; then
     ending=("--train-tokens=$((last * BASH_REMATCH[1] * BASH_REMATCH[2]))")
   else
     ending=("--exit-interval=$last")

@@ -5,7 +5,7 @@ import { InvalidInput } from '../../campaign/mistakes.ts';
 import { applyDecision } from './apply.ts';
 import { type Change, change, lockCampaign, type StoreContext } from './change.ts';
 import { type Loaded, loadCampaign } from './load.ts';
-import { planAgain, storePlan, upgradedPlan } from './replan.ts';
+import { freshPlan, planAgain, storePlan } from './replan.ts';
 
 /** Returns the events that it recorded. */
 export function reconcileCampaign(context: StoreContext, id: number): Promise<NewEvent[]> {
@@ -17,9 +17,9 @@ export function reconcileCampaign(context: StoreContext, id: number): Promise<Ne
 
 async function loadUpToDate(change: Change, id: number): Promise<Loaded> {
   const loaded = await loadCampaign(change.tx, id);
-  const upgraded = await upgradedPlan(change.tx, loaded);
-  if (!upgraded) return loaded;
-  await storePlan(change, loaded, upgraded);
+  const fresh = await freshPlan(change.tx, loaded);
+  if (!fresh) return loaded;
+  await storePlan(change, loaded, fresh);
   return loadCampaign(change.tx, id);
 }
 

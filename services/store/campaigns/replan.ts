@@ -1,5 +1,5 @@
-// Plans the latest revision again: with what running has told, or because an earlier version planned it.
-import { begunStages } from '../../campaign/begun.ts';
+// Plans the latest revision again: with what running has told, or because its sample orders are stale.
+import { begunStages, hasStaleOrder } from '../../campaign/begun.ts';
 import type { Target } from '../../campaign/cluster.ts';
 import type { Snapshot } from '../../campaign/decide/snapshot.ts';
 import type { Definition } from '../../campaign/definition/index.ts';
@@ -34,14 +34,10 @@ export async function planAgain(
   }
 }
 
-/**
- * Version 1 gave each stage a pool of its own, which those that have not begun must give up. Null for
- * a campaign that a later version has planned.
- */
-export async function upgradedPlan(tx: Tx, loaded: Loaded): Promise<Plan | null> {
+/** Null if the stored stages' sample orders still hold. */
+export async function freshPlan(tx: Tx, loaded: Loaded): Promise<Plan | null> {
   const { snapshot } = loaded;
-  if (snapshot.stages.every(({ spec }) => spec.training?.order !== undefined || !spec.training))
-    return null;
+  if (!snapshot.stages.some(hasStaleOrder)) return null;
   const replanned = await planAgain(tx, loaded, snapshot);
   return replanned instanceof InvalidInput ? null : replanned;
 }

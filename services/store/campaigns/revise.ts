@@ -12,7 +12,7 @@ import { sameDefinition, storeRevision } from './create.ts';
 import { Conflict, StaleRevision } from './errors.ts';
 import { loadCampaign } from './load.ts';
 import { reconcile } from './reconcile.ts';
-import { upgradedPlan } from './replan.ts';
+import { freshPlan } from './replan.ts';
 
 export interface Revise {
   definition: Definition;
@@ -72,8 +72,8 @@ export function reviseCampaign(
       throw new Conflict('A revision cannot change what has already run.', mistakes);
 
     // What an upgrade is yet to add to the stages is no change of the user's.
-    const upgraded = await upgradedPlan(tx, loaded);
-    const before = upgraded?.stages ?? snapshot.stages.map((stage) => stage.spec);
+    const fresh = await freshPlan(tx, loaded);
+    const before = fresh?.stages ?? snapshot.stages.map((stage) => stage.spec);
     const changed =
       !sameDefinition(stored.definition, definition) || !isDeepStrictEqual(before, planned.stages);
     const result = {

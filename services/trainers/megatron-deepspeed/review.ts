@@ -61,8 +61,9 @@ export function reviewWrapper(run: Run): Remark[] {
   return remarks;
 }
 
-/** The wrapper makes a batch of all the GPUs that it finds. */
-export function reviewBatch({ batch, source, resources, own }: Run): Remark[] {
+/** The wrapper makes a batch of all the GPUs that it finds. A parent's own launch is compared elsewhere. */
+export function reviewBatch({ batch, source, resources, own, origin }: Run): Remark[] {
+  if (!origin?.external) return [];
   const nodes = source?.resources?.nodes ?? resources.nodes;
   if (batch || own.env.GLOBAL_BATCH !== undefined || nodes === resources.nodes) return [];
   const message = `There is no \`batch\`, so on ${resources.nodes} node(s) in place of ${nodes} the wrapper may take another, and with it another sample order.`;

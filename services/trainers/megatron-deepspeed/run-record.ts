@@ -59,7 +59,8 @@ function read(values: Record<string, string>): RunSettings {
 
   const global = countOf(values.GLOBAL_BATCH);
   const seqLength = fixedByArch(env.MODEL_ARCH ?? '')?.SEQ ?? countOf(values.SEQ);
-  const batch = global && seqLength ? { global, seqLength, variables: BATCH } : undefined;
+  const variables = { GLOBAL_BATCH: String(global), SEQ: String(seqLength) };
+  const batch = global && seqLength ? { global, seqLength, variables } : undefined;
   const tokens = countOf(values.TRAIN_TOKENS);
   // Where TRAIN_TOKENS is set, the wrapper works TRAIN_ITERS out from it.
   const derived = tokens && batch && Math.floor(tokens / batch.global / batch.seqLength);
@@ -67,6 +68,7 @@ function read(values: Record<string, string>): RunSettings {
   return {
     env,
     batch,
+    dataList: env.DATA_FILE_LIST,
     horizon,
     peak: Number(values.LR) || undefined,
     decay: values.LR_DECAY_STYLE,
