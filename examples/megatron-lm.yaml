@@ -23,4 +23,4 @@ stages:
     from: final
     length: 100B
     data: { main: 30%, code: 70% }
-    lr: { peak: 1e-4, rewarm: 500, decay: cosine }
+    lr: { rewarm: 500, decay: cosine }

@@ -93,6 +93,11 @@ testBlocks('its YAML plans', isYaml, {
     expect(stageWith(faults).launch.env).toMatchObject(parse(faults).env);
   },
 
+  'docs/samples.md'(take) {
+    const { env } = planOf(take('yaml', 'horizon:')).stages[0].launch;
+    expect([env.ANNEAL_END_STEP, env.TRAIN_ITERS]).toEqual(['39736', '99341']);
+  },
+
   'docs/torchtitan.md'(take) {
     expect(namesIn(take('yaml', 'trainer: torchtitan'))).toEqual(['main', 'cool-s5000-r500']);
   },

@@ -33,7 +33,7 @@ describe('examples', () => {
   test.each(files)('%s plans', (file) => {
     const described = describePlan(planText(read(file)), target);
     expect(planSchema.parse(described)).toEqual(described);
-    const expected = ['repeated_data', 'old_bounds'];
+    const expected = ['repeated_data'];
     // With a change of data, the Megatrons cannot help repeating some.
     if (described.stages.some(({ data }) => data.length > 1) || file.includes('shift'))
       expected.push('repeated_samples');
