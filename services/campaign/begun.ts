@@ -13,15 +13,9 @@ export function hasBegun(stage: StageSnapshot): boolean {
   return stage.spec.launch !== null && (stage.status.savedStep !== null || hasJobOnCluster(stage));
 }
 
-export function stepReached(stage: StageSnapshot): number {
-  const { spec, status } = stage;
-  const trained = hasJobOnCluster(stage) ? status.step : null;
-  return Math.max(status.savedStep ?? 0, trained ?? 0, spec.startStep);
-}
-
 /** A job keeps the pool that it was submitted with, and may take it as far as its own last step. */
-function reachOf(stage: StageSnapshot, jobs: JobSnapshot[]): number {
-  return Math.max(stepReached(stage), ...jobs.map(({ endStep }) => endStep ?? 0));
+function reachOf({ spec, status }: StageSnapshot, jobs: JobSnapshot[]): number {
+  return Math.max(status.savedStep ?? spec.startStep, ...jobs.map(({ endStep }) => endStep ?? 0));
 }
 
 function earlierReach(stage: StageSnapshot): number {

@@ -1,7 +1,7 @@
 // What a revision may not touch: the part of each stage that has already run.
 import { withoutContents } from '../trainers/formats.ts';
 import { batchAt, tokensAt } from './batch.ts';
-import { hasBegun, hasJobOnCluster, stepReached } from './begun.ts';
+import { hasBegun, hasJobOnCluster } from './begun.ts';
 import type { StageSnapshot } from './decide/snapshot.ts';
 import { rateAt } from './rate.ts';
 import { mixOf } from './shares.ts';
@@ -85,6 +85,12 @@ function changesToThePast(stage: StageSnapshot, next: PlannedStage): Fault[] {
   if (!hasBegun(stage)) return faults;
   keep('data', 'its data', ({ data }) => mixOf(data));
   return [...faults, ...changedSchedule(stage, next, stepReached(stage))];
+}
+
+function stepReached(stage: StageSnapshot): number {
+  const { spec, status } = stage;
+  const trained = hasJobOnCluster(stage) ? status.step : null;
+  return Math.max(status.savedStep ?? 0, trained ?? 0, spec.startStep);
 }
 
 function changedSchedule(stage: StageSnapshot, next: PlannedStage, reached: number): Fault[] {

@@ -42,7 +42,7 @@ export interface Outcome {
 /** A stage that has drawn samples, or has a job that may be doing so. */
 export interface BegunStage {
   spec: PlannedStage;
-  /** The furthest step that it has taken, or that a job of it may yet take, with its present pool. */
+  /** The furthest step that it has saved, or that a job of it may yet save, with its present pool. */
   reach: number;
   /** The same, with a pool that it had before. */
   earlierReach: number;
