@@ -51,7 +51,7 @@ export function warnOfDifferences(
   } = scope.layer.settings;
   const list =
     typeof data === 'string' ? scope.planning.definition.datasets?.[data]?.list : data && 'a mix';
-  const pairs: [field: string, stated: unknown, recorded: unknown][] = [
+  const pairs: [field: string, stated: unknown, recorded: string | number | undefined][] = [
     ...Object.entries({ ...run.env, ...run.batch?.variables }).map(
       ([name, value]): [string, unknown, string] => {
         const stated = env[name];
