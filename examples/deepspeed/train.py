@@ -1,6 +1,6 @@
 """A DeepSpeed training loop that follows Anneal's plan, as `trainer: script`.
 
-It needs Anneal's python/ folder on PYTHONPATH, or installed. It takes a model's config.json and
+It needs a copy of Anneal's python/anneal folder beside it. It takes a model's config.json and
 two files of 16-bit token ids. For a model of your own, change `make_model` and `loss_of`.
 """
 

@@ -6,7 +6,7 @@ import dataclasses
 import os
 from pathlib import Path
 
-from torch.utils.data import IterableDataset
+from torch.utils.data import DataLoader, IterableDataset
 from transformers import EarlyStoppingCallback, Trainer, TrainingArguments
 from transformers.trainer_utils import SaveStrategy
 
@@ -39,7 +39,7 @@ def follow_plan(trainer: Trainer, plan: Plan) -> list[str]:
         setattr(args, name, value)
     # Samples does the skipping, since the Trainer's own counts steps of today's batch.
     args.ignore_data_skip = True
-    trainer._train_batch_size = args.train_batch_size
+    _keep_micro_batch(trainer)
     if trainer.is_deepspeed_enabled:
         _tell_deepspeed(trainer)
 
@@ -118,6 +118,18 @@ def _batch_arguments(trainer: Trainer, batch: Batch) -> dict[str, int]:
     most = batch.micro or trainer.args.per_device_train_batch_size
     micro = next(size for size in range(min(most, share), 0, -1) if share % size == 0)
     return {"per_device_train_batch_size": micro, "gradient_accumulation_steps": share // micro}
+
+
+def _keep_micro_batch(trainer: Trainer) -> None:
+    """On a resume, transformers 4 takes the checkpoint's in place of the argument."""
+    own_loader = trainer.get_train_dataloader
+
+    def get_train_dataloader() -> DataLoader[object]:
+        trainer._train_batch_size = trainer.args.train_batch_size
+        return own_loader()
+
+    trainer._train_batch_size = trainer.args.train_batch_size
+    trainer.get_train_dataloader = get_train_dataloader  # type: ignore[method-assign]
 
 
 def _tell_deepspeed(trainer: Trainer) -> None:

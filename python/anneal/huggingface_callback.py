@@ -176,7 +176,7 @@ class FollowPlan(TrainerCallback):
             loss=math.nan if self.is_nan or is_spoilt else logs["loss"],
             rate=self._rate(),
             grad_norm=grad_norm,
-            global_batch=self.batch,
+            global_batch=global_batch(self.trainer),
             seq_length=self.samples.seq_length,
         )
 

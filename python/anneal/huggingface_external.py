@@ -107,7 +107,7 @@ def read_run(trainer: Trainer, checkpoint: Path) -> ExternalRun:
             sampler=SAMPLERS.get(strategy) if is_seeded else None,
             has_one_reader=args["dataloader_num_workers"] <= 1 and not is_sharded,
         )
-    except (OSError, ValueError, LookupError, TypeError, *UNREADABLE) as error:
+    except (OSError, ValueError, LookupError, TypeError, AttributeError, *UNREADABLE) as error:
         raise PlanError(
             f"{checkpoint} does not say which samples its run had drawn. "
             f"Its trainer_state.json and training_args.bin give: {error!r}"

@@ -6,11 +6,11 @@ import { parse } from 'yaml';
 import { rateAt } from '../../services/campaign/rate.ts';
 import { quote } from '../../services/remote/quote.ts';
 import { planText } from '../planner/support.ts';
-import { readText } from '../support/folders.ts';
+import { fingerprint, readText } from '../support/folders.ts';
 import { realCluster } from './support/cluster.ts';
 import { expectPlannedRates, hashWeights, PROBE, samplesOf, SEQ_LENGTH } from './support/probe.ts';
 import { stepsFrom, updatesIn, writeInputs } from './support/probe.ts';
-import { ACTIVATE, LAUNCH, TRAINER_ENV, TRANSFORMERS } from './support/python.ts';
+import { ACTIVATE, LAUNCH, runPython, TRAINER_ENV, TRANSFORMERS } from './support/python.ts';
 
 const BATCH = 8;
 /** Hardly more than the longest lineage draws, so that any other order would repeat many. */
@@ -124,3 +124,28 @@ test.for(Object.keys(EXAMPLES))(
     expect(earlier).not.toBe(main);
   },
 );
+
+test('huggingface: a run that was made without Anneal is cooled down, and left as it was', async () => {
+  const { work, submit } = await realCluster();
+  writeInputs(work, SAMPLES);
+  const { defaults } = campaignOf('huggingface');
+  const own = ['--output_dir=theirs', '--max_steps=12', '--save_steps=4', '--seed=5'];
+  const script = [PROBE, resolve('examples/huggingface/train.py'), ...defaults.args, ...own];
+  const { code, output } = await runPython(script, { ANNEAL_JOB_DIR: work }, work);
+  expect(code, output).toBe(0);
+  const before = fingerprint(join(work, 'theirs'));
+
+  const { outputDir, get, succeeds } = await submit({
+    name: 'external',
+    defaults,
+    stages: [
+      { name: 'theirs', kind: 'external', checkpointDir: 'theirs' },
+      { name: 'cool', kind: 'cooldown', from: 'theirs', at: 8, length: 4 },
+    ],
+  });
+  await succeeds();
+  const [{ stage, id }] = (await get('/jobs')).items;
+  const drawn = samplesOf(updatesIn(join(outputDir, stage, 'jobs', id)));
+  expect([drawn.length, drawn]).toEqual([4 * BATCH, samplesOf(updatesIn(work).slice(8))]);
+  expect(fingerprint(join(work, 'theirs'))).toEqual(before);
+});

@@ -23,6 +23,19 @@ const ARGS = [
 /** An epoch ends part-way through the sixth step of 4. */
 const SAMPLES = 22;
 
+const ZERO = {
+  train_batch_size: 'auto',
+  train_micro_batch_size_per_gpu: 'auto',
+  gradient_accumulation_steps: 'auto',
+  zero_optimization: { stage: 1 },
+};
+const WITHOUT_CPU = ARGS.filter((arg) => arg !== '--use_cpu');
+/** `--use_cpu` turns DeepSpeed off, and without it accelerate joins no CPU ranks, so this has one. */
+const DEEPSPEED = {
+  args: [...WITHOUT_CPU, `--deepspeed=${JSON.stringify(ZERO)}`],
+  env: { PROBE_DEEPSPEED: '1' },
+};
+
 const jobs = startJobs(TRANSFORMERS);
 afterAll(jobs.stop);
 
@@ -133,10 +146,10 @@ describe("someone else's run", () => {
   const BATCH = ['--per_device_train_batch_size=2', '--gradient_accumulation_steps=2'];
 
   /** Outside a job, the same script trains as the Trainer always does. */
-  async function external(args: string[], env = {}, ranks = 1) {
+  async function external({ args = ARGS, env = {} }, ranks = 1) {
     const dir = workdir();
     const own = ['--output_dir=theirs', '--max_steps=11', '--save_steps=1', '--seed=5', ...BATCH];
-    const job = await jobs.run(dir, [SCRIPT, ...ARGS, ...own, ...args], env, ranks);
+    const job = await jobs.run(dir, [SCRIPT, ...own, ...args], env, ranks);
     expect([job.code, job.output], job.output).toEqual([0, expect.not.stringContaining('anneal:')]);
     const run = { name: 'main', kind: 'external', checkpointDir: 'theirs', saveEvery: 1 };
     const branch = (fields, defaults = {}) =>
@@ -145,7 +158,7 @@ describe("someone else's run", () => {
   }
 
   test('a cooldown draws what the run drew next, in any epoch, and leaves its folder alone', async () => {
-    const { branch, updates, folder } = await external([]);
+    const { branch, updates, folder } = await external({});
     const before = fingerprint(folder);
     for (const at of [2, 6, 8]) {
       const stage = branch({ at, length: 3, ...withArgs('--output_dir=theirs') });
@@ -161,13 +174,19 @@ describe("someone else's run", () => {
   });
 
   test('a run of two ranks is taken up by one', async () => {
-    const { branch, updates } = await external(['--gradient_accumulation_steps=1'], {}, 2);
+    const { branch, updates } = await external(withArgs('--gradient_accumulation_steps=1'), 2);
     const job = await succeed(branch({ at: 7, length: 3 }));
     expect(samplesOf(job.updates)).toEqual(samplesOf(updates.slice(7, 10)));
   });
 
+  test('a run under DeepSpeed is taken up', async () => {
+    const { branch, updates } = await external(DEEPSPEED);
+    const job = await succeed(branch({ at: 7, length: 3 }, DEEPSPEED));
+    expect(samplesOf(job.updates)).toEqual(samplesOf(updates.slice(7, 10)));
+  });
+
   test('a stream is taken up on its first pass only', async () => {
-    const { branch, updates } = await external([], { VARIANT: 'stream' });
+    const { branch, updates } = await external(variant('stream'));
     const defaults = { ...variant('stream'), ...withArgs('--max_steps=1') };
     const job = await succeed(branch({ at: 2, length: 3 }, defaults));
     expect(samplesOf(job.updates)).toEqual(samplesOf(updates.slice(2, 5)));
@@ -176,7 +195,7 @@ describe("someone else's run", () => {
 
   test('an order or an optimizer that its checkpoint does not hold is refused', async () => {
     const grouped = '--train_sampling_strategy=group_by_length';
-    const { branch, folder } = await external([grouped]);
+    const { branch, folder } = await external(withArgs(grouped));
     expect(await refusal(branch(withArgs(grouped)))).toMatch(
       /not come from a seeded LengthGrouped/,
     );
@@ -200,7 +219,8 @@ test('weightsOnly takes the weights and the next samples, and counts from 0', as
 });
 
 test('a job that is out of time saves and exits, and the last one validates and returns', async () => {
-  const [stage] = stagesOf([{ ...main, until: 7 }], variant('two-validations'));
+  const whole = { ...main, until: 7 };
+  const [stage, alone] = stagesOf([whole, { ...whole, name: 'alone' }], variant('two-validations'));
   const first = await succeed(stage, lateAt(3));
   expect(readText(stage.checkpoints.dir, 'latest.txt')).toBe('3');
   expect(first.digest).toMatchObject({
@@ -213,6 +233,9 @@ test('a job that is out of time saves and exits, and the last one validates and 
   expect(last.output).toContain('The script goes on.');
   const held = Number(/'eval_held_loss': '?([\d.]+)/.exec(last.output)[1]);
   expect(last.digest.validation).toEqual({ step: 7, loss: expect.closeTo(held, 2) });
+
+  await succeed(alone);
+  expect(weightsOf(stage, 7)).toBe(weightsOf(alone, 7));
 });
 
 test('a checkpoint that one rank did not finish is not vouched for', async () => {
@@ -277,9 +300,10 @@ test('groups with rates of their own keep their ratio, also in a branch', async 
 
 test.for(['nan-loss', 'nan-gradient'])('a %s trips the divergence guard', async (name) => {
   const [stage] = stagesOf([main], { ...variant(name), saveEvery: 3 });
-  const { digest, output } = await jobs.runStage(stage);
+  const { digest, points, output } = await jobs.runStage(stage);
   // Step 3 is saved, and must not be trusted.
   expect(digest.divergence?.since, output).toBeLessThanOrEqual(3);
+  expect(points.find(({ nonFinite }) => nonFinite).step).toBe(3);
 });
 
 test('samples of another length than the planned one trip the plan guard', async () => {
@@ -291,33 +315,16 @@ test.for([
   [/OwnLoader.get_train_dataloader does not use/, variant('own-loader')],
   [/BatchRebalanceSampler does not give/, withArgs('--train_sampling_strategy=batch_rebalance')],
   [/Turn split_batches off/, withArgs('--accelerator_config={"split_batches":true}')],
-  [/several runs would write/, { args: ARGS.slice(0, -1), ...onRanks(2) }],
+  [/several runs would write/, { args: WITHOUT_CPU, ...onRanks(2) }],
 ])('a job is refused before its first step: %s', async ([words, defaults]) => {
   expect(await refusal(stagesOf([main], defaults)[0])).toMatch(words);
 });
 
-// On a CPU, accelerate does not join DeepSpeed's ranks, so this has one.
 test("the Trainer's own DeepSpeed follows the plan, and resumes bit for bit", async () => {
-  const dir = workdir();
-  const auto = [
-    'train_batch_size',
-    'train_micro_batch_size_per_gpu',
-    'gradient_accumulation_steps',
-  ];
-  const config = {
-    ...Object.fromEntries(auto.map((name) => [name, 'auto'])),
-    zero_optimization: { stage: 1 },
-  };
-  writeFileSync(join(dir, 'ds.json'), JSON.stringify(config));
-  const defaults = {
-    args: [...ARGS.slice(0, -1), '--deepspeed=ds.json'],
-    env: { PROBE_DEEPSPEED: '1' },
-  };
   const fresh = { ...next, at: 4, length: 1, weightsOnly: true };
   const [parent, again, restart] = stagesOf(
     [main, { ...next, name: 'again', at: 4, length: 4 }, fresh],
-    defaults,
-    dir,
+    DEEPSPEED,
   );
   const [drawn, drawnAgain] = await drawnBy([parent, again, restart]);
   expect([drawn.length, drawnAgain]).toEqual([32, drawn.slice(16)]);
