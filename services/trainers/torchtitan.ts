@@ -143,6 +143,12 @@ function reviewBatch({ batch, source, resources, own }: Run): Remark[] {
   return [{ field: 'resources', code: 'unknown_batch', message }];
 }
 
+function reviewConfig({ own }: Run): Remark[] {
+  const text = [own.command, ...own.args].join(' ');
+  if (!text.includes('-m torchtitan.train') || /--(job\.)?config/.test(text)) return [];
+  return [{ field: 'args', message: "Give your model's --module and --config." }];
+}
+
 function reviewVersion({ own }: Run): Remark[] {
   if (!flagsIn(own.args).some(([name]) => name === '--job.config_file')) return [];
   const message =
@@ -179,6 +185,7 @@ export const torchtitan: Trainer = {
     ...noGrowingBatch(run, 'torchtitan has one batch for a run'),
     ...noInfiniteSchedule(run, 'torchtitan'),
     ...reviewVersion(run),
+    ...reviewConfig(run),
     ...reviewData(run),
     ...reviewBatch(run),
   ],

@@ -114,6 +114,11 @@ test('a growing batch is refused', () => {
   expect(refusals([{ ...main, batch }])).toEqual([expect.stringContaining('The batch grows')]);
 });
 
+test('torchtitan that is started directly needs a config', () => {
+  const direct = { ...main, command: 'torchrun -m torchtitan.train', args: [] };
+  expect(refusals([direct])).toEqual(["Give your model's --module and --config."]);
+});
+
 test('a definition that runs torchtitan 0.2.2 as a script keeps its variables', () => {
   const { stages, warnings } = planText(fixture('torchtitan-as-script.yaml'));
   const { launch } = stages.find(({ name }) => name === 'cool-s12000-r1200');
