@@ -92,7 +92,7 @@ describe('Hugging Face', () => {
   test('a bar on a line of its own, or on the same line, gives the step too', () => {
     for (const end of ['\n', '']) {
       const log = steps(10, 30, (at) => bar(at) + end + dictionary(lossAt(at)), 10);
-      expect(figures(read(log, { stage }).points)).toEqual(expected);
+      expect(figures(read(log, { stage, last: true }).points)).toEqual(expected);
     }
   });
 
@@ -103,6 +103,22 @@ describe('Hugging Face', () => {
     );
     expect(figures(read(log, { stage }).points)).toEqual(expected);
   });
+
+  test('those that a flush brings with no wipe are spread too, and not held to the plan', () => {
+    const flushed = steps(110, 130, (at) => dictionary(lossAt(at), { rate: 1 }), 10);
+    const { points, digest } = read(`${bar(130)}${flushed}${bar(131)}\n`, { stage, fromStep: 100 });
+    expect([points.map(({ step }) => step), digest.mismatch]).toEqual([[110, 120, 130], null]);
+  });
+
+  test.each(['Writing model shards', '[rank0]: Map (num_proc=8)'])(
+    'the bar of %s gives no step',
+    (label) => {
+      const log = `${dictionary(3)}${label}: 100%|███| 1/1 [00:00<00:00, 9.1it/s]\n${dictionary(2.9)}`;
+      expect(read(log, { stage, fromStep: 100 }).points.map(({ step }) => step)).toEqual([
+        101, 102,
+      ]);
+    },
+  );
 
   test('with no bar, lines are counted, and a counted step is not held to the plan', () => {
     const log = steps(1, 3, (at) => dictionary(at, { rate: 1 }).repeat(2));

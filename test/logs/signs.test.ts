@@ -112,6 +112,31 @@ test("a line that names a host outlasts its peers' errors", () => {
   expect(read(log).digest.signs).toEqual({ node_failure: 'n2: shepherd died from signal 9' });
 });
 
+test.each([
+  ['PRTE has lost communication with a remote daemon.', 'node_failure'],
+  ['n1:1:2 [0] NCCL WARN NET/IB : mlx5_3:1 async fatal event on QP (0x1)', 'node_failure'],
+  ['Unable to determine the device handle for GPU0000:3B:00.0: Unknown Error', 'node_failure'],
+  ["OSError: [Errno 122] Disk quota exceeded: '/runs/shared_memory_study/x.pt'", 'disk_full'],
+  ["OSError: [Errno 28] No space left on device: '/psm_ab12cd'", undefined],
+  [
+    '    sl = _multiprocessing.SemLock(\n    ^^^^\nOSError: [Errno 28] No space left on device',
+    undefined,
+  ],
+])('%j hints at %s', (text, sign) => {
+  expect(Object.keys(read(`${text}\n`).digest.signs)[0]).toBe(sign);
+});
+
+test.each([
+  ['[rank3]: RuntimeError: Detected NaN loss', true],
+  ['n1 4: FloatingPointError: Loss became infinite or NaN at iteration=31!', true],
+  ['Loss is nan, stopping training', true],
+  ['WARNING: skipping batch 10 after ValueError: NaN loss detected', false],
+  ['completion: "the program printed ValueError: loss is nan"', false],
+  ['    raise ValueError("NaN loss detected")', false],
+])('whether %j stops a run on a NaN: %s', (line, stops) => {
+  expect(read(`${nvidiaLine(1)}${line}\n`).digest.divergence !== null).toBe(stops);
+});
+
 test('a sign is forgotten when training goes on', () => {
   const full = `${MESSAGES.disk_full[0]}\n`;
   expect(read(nvidiaLine(1) + full + nvidiaLine(2)).digest.signs).toEqual({});

@@ -58,7 +58,8 @@ function takeBytes(pass: Pass, bytes: Uint8Array): void {
     const said = readings[index] ?? [];
     for (const reading of said) takeReading(pass, reading, line);
     // An error can land on the end of a progress line that was cut off before its last bar.
-    if (said.length === 0 || !line.endsWith('|')) noteSign(pass.digest.signs, line);
+    if (said.length === 0 || !line.endsWith('|'))
+      noteSign(pass.digest.signs, line, pass.reader.dialect);
   }
 }
 

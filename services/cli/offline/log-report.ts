@@ -69,6 +69,11 @@ export function adviceOn(
     steps === 0
       ? `No progress line was recognised${how}.`
       : 'No loss was recognised, so a divergence would not be seen.';
+  if (steps > 0 && format.kind === 'torchtitan')
+    return text([
+      fault,
+      'Only the last pipeline stage has one. Show its first rank in the log too.',
+    ]);
   if (!nearest) {
     return text([
       fault,

@@ -12,11 +12,11 @@ import {
 import { MEGATRON_CUE, readMegatron } from './megatron.ts';
 import { readPatterns, type PatternMemory } from './pattern.ts';
 import type { Reading } from './reading.ts';
-import { SIGN_CUE } from './signs.ts';
+import { SIGN_CUE, type SignMemory } from './signs.ts';
 import { readTorchtitan, TORCHTITAN_CUE } from './torchtitan.ts';
 
 /** What earlier lines have said that later ones need. It is stored as JSON. */
-export interface DialectMemory {
+export interface DialectMemory extends SignMemory {
   huggingface?: HuggingFaceMemory;
   pattern?: PatternMemory;
 }

@@ -8,6 +8,8 @@ import { isStep, progressAt, readFigure, type Progress, type Reading } from './r
 export const HUGGINGFACE_CUE = /loss|%\||^ +$|global step|batch size|checkpoint|Running Eval/;
 
 const BAR = /\d%\|[^|]*\| *(\d+)\/\d+ \[[^\]]*(?:it\/s|s\/it)/;
+/** Such as `Writing model shards:` or `Map:`. A rank's or a host's prefix has a digit or a bracket. */
+const OTHER_BAR = /(?:^|[:\]] *)(?!train|epoch)[a-z][^\d:\]]*(?:\([^)]*\))?: +\d+%\|/i;
 const DICTIONARY = /\{['"].*\}/;
 const ENTRY = /['"]([\w/.-]+)['"]: ['"]?(?:tensor\()?([\w.+-]+)/g;
 const RESUMED = /Continuing training from global step (\d+)/;
@@ -44,7 +46,7 @@ export function readHuggingFace(
     memory.wiped = memory.bar !== null;
     return [];
   }
-  const bar = Number(BAR.exec(line)?.[1]);
+  const bar = OTHER_BAR.test(line) ? NaN : Number(BAR.exec(line)?.[1]);
   const readings = isStep(bar) ? readBar(memory, bar) : [];
   const dictionary = DICTIONARY.exec(line)?.[0];
   return [
@@ -53,19 +55,24 @@ export function readHuggingFace(
   ];
 }
 
+/** tqdm wipes its bar to print, then draws it again with the true count. The bar before may be old. */
 function readBar(memory: HuggingFaceMemory, count: number): Reading[] {
   const moved = count !== memory.bar && count > 0;
+  if (memory.wiped) memory.bar = count;
+  const released = releaseHeld(memory);
   memory.bar = count;
   memory.wiped = false;
-  return [...releaseHeld(memory), ...(moved ? [{ kind: 'busy' } as const] : [])];
+  return [...released, ...(moved ? [{ kind: 'busy' } as const] : [])];
 }
 
 /** Gives their steps to the dictionaries that wait, from the bar as it now stands. */
 export function releaseHeld(memory: HuggingFaceMemory): Reading[] {
   const held = memory.held.splice(0);
   const [from, bar] = [memory.step ?? 0, memory.bar ?? 0];
-  if (held.length === 1 && bar !== from) return held.map((one) => progress(memory, one, bar, true));
-  // Buffered output brings many at once, whose steps lie somewhere up to the bar's.
+  // One that comes with no wipe was not printed just now: Python's buffer has been flushed.
+  if (held.length === 1 && bar !== from && bar > 0)
+    return held.map((one) => progress(memory, one, bar, memory.wiped));
+  // That brings many at once, whose steps lie somewhere up to the bar's.
   const stride = Math.max(1, Math.floor((bar - from) / held.length));
   return held.map((one, index) => progress(memory, one, from + stride * (index + 1), false));
 }
@@ -81,26 +88,20 @@ function readDictionary(memory: HuggingFaceMemory, dictionary: string): Reading[
     const loss = readFigure(entries.get(evaluated)).value;
     if (loss === null) return [];
     const set = evaluated.slice('eval_'.length, -'_loss'.length);
-    return [{ kind: 'validation', step, loss, set }];
+    return [...releaseHeld(memory), { kind: 'validation', step, loss, set }];
   }
   if (readFigure(entries.get('loss')).value === null) return [];
   if (step !== null) return [progress(memory, dictionary, step, true)];
   if (memory.anneal === 'something') return [];
 
-  // tqdm wipes its bar to print, then draws it again with the true count. The bar before may be old.
-  if (memory.wiped) {
-    memory.held.push(dictionary);
-    return memory.held.length < MAX_HELD ? [] : releaseHeld(memory);
-  }
-  const [before, { bar }] = [memory.step ?? 0, memory];
-  memory.bar = null;
-  if (bar !== null && bar > 0 && bar !== before) return [progress(memory, dictionary, bar, true)];
   // The first rank of each node prints the same dictionary.
-  return [progress(memory, dictionary, before + Number(isNew(memory, dictionary)), false)];
-}
-
-function isNew(memory: HuggingFaceMemory, dictionary: string): boolean {
-  return evidence(dictionary) !== memory.dictionary;
+  const before = memory.step ?? 0;
+  const isCopy = evidence(dictionary) === memory.dictionary;
+  if (memory.bar === null) return [progress(memory, dictionary, before + Number(!isCopy), false)];
+  if (dictionary === memory.held.at(-1) || (isCopy && !memory.wiped && memory.bar === before))
+    return [];
+  memory.held.push(dictionary);
+  return memory.held.length < MAX_HELD ? [] : releaseHeld(memory);
 }
 
 function entriesOf(dictionary: string): Map<string, string> {

@@ -1,5 +1,5 @@
 // Finds the line most like a progress line in a log that was not understood, and what would read it.
-import { readLines } from './dialects.ts';
+import { type DialectMemory, readLines, readRest } from './dialects.ts';
 import type { LogFormat } from './format.ts';
 import { splitLines } from './lines.ts';
 import { evidence } from './text.ts';
@@ -62,9 +62,10 @@ export function searchNearest(): {
 }
 
 function readsLoss(format: LogFormat, lines: string[]): boolean {
-  return readLines(format, {}, lines, null)
-    .flat()
-    .some((reading) => reading.kind === 'progress' && reading.loss !== null);
+  const memory: DialectMemory = {};
+  return [...readLines(format, memory, lines, null).flat(), ...readRest(memory)].some(
+    (reading) => reading.kind === 'progress' && reading.loss !== null,
+  );
 }
 
 function patternFor(lines: string[]): string | null {

@@ -6,10 +6,10 @@ import { evidence } from './text.ts';
 
 /** Every line that `signOf` knows holds one of these. */
 export const SIGN_CUE =
-  /[Mm]emory|MEMORY|RESOURCES|oom[-_]|bad_alloc|_ALLOC_|exceeded|job killed|space left|ENOSPC|EDQUOT|DUE TO|ping |RPC|shepherd|ECC|NVLink|off the bus|GPU is lost|[Uu]navailable|DEVICE_LOST|NET\/|ode fail|lost commu|xiting (?:program|step)/;
+  /[Mm]emory|MEMORY|RESOURCES|oom[-_]|bad_alloc|_ALLOC_|exceeded|job killed|space left|ENOSPC|EDQUOT|DUE TO|ping |RPC|shepherd|ECC|NVLink|off the bus|GPU is lost|[Uu]navailable|DEVICE_LOST|NET\/|ode fail|lost commu|xiting (?:program|step)|nvlink|device handle|SemLock|shm_open|_share_fd/;
 
 const DEVICE_FAULT =
-  /[Uu]ncorrectable (?:ECC|NVLink) error|GPU (?:has fallen off the bus|is lost)|_ERROR_DEVICE_LOST|-capable device\S* \S+ busy or unavailable|ErrorDevicesUnavailable/;
+  /[Uu]ncorrectable (?:ECC|NVLink) error|GPU (?:has fallen off the bus|is lost)|_ERROR_DEVICE_LOST|-capable device\S* \S+ busy or unavailable|ErrorDevicesUnavailable|over nvlink or a hardware error|Unable to determine the device handle for GPU/;
 
 const MESSAGES: [Sign, RegExp][] = [
   ['walltime', /PBS: job killed: walltime|CANCELLED AT \S+ DUE TO TIME LIMIT/],
@@ -39,7 +39,10 @@ const MESSAGES: [Sign, RegExp][] = [
   ['disk_full', /No space left on device|Dis[kc] quota exceeded|\b(?:ENOSPC|EDQUOT): /],
 
   ['node_failure', /CANCELLED AT \S+ DUE TO NODE FAILURE|error: Node failure on /],
-  ['node_failure', /PBS: job killed: node \d+ .{0,200}requested job|ORTE has lost communication/],
+  [
+    'node_failure',
+    /PBS: job killed: node \d+ .{0,200}requested job|[OP]RTE has lost communication/,
+  ],
   // HPE's launcher, PALS.
   ['node_failure', /\bping (?:failed on|RPC timeout from) \S|failed on \S+ Couldn't forward RPC/],
   // Its shepherd tends one node's ranks. Signals 2 and 15 are how a whole job is ended.
@@ -47,6 +50,7 @@ const MESSAGES: [Sign, RegExp][] = [
   ['node_failure', DEVICE_FAULT],
   // NCCL's network plugins each have a name and a spacing of their own.
   ['node_failure', /NET\/\w+ ?: ?Got (?:completion (?:from|with)|CQE with error)/],
+  ['node_failure', /NET\/\w+ ?:.{0,80} async fatal event/],
   ['node_failure', /NET\/OFI Request \S+ completed with error/],
 ];
 
@@ -66,13 +70,23 @@ const HARMLESS = /warning|(?<!NCCL )\bWARN\b|\bretrying\b|\bwandb: /i;
 // libfabric, inotify and shared memory report their own full tables with the disk's error code.
 // NCCL allocates only shared memory, and PyTorch repeats its `Call to ... failed` without its name.
 const NOT_A_DISK =
-  /\bfi_\w+|\bofi\b|\bcxil?_|inotify|\/dev\/shm|shared.memory|\bshm(?:_open|get|em|\w*\.(?:h|cc?)\b)|semget|SemLock|<\/torch_|\bNCCL (?:WARN|INFO|error)|ncclSystemError|\bCall to \w+ failed/i;
+  /\bfi_\w+|\bofi\b|\bcxil?_|inotify|\/dev\/shm|shared.memory|\bshm(?:_open|get|em|\w*\.(?:h|cc?)\b)|semget|SemLock|<\/torch_|'\/(?:psm_|mp-|sem\.)|\bNCCL (?:WARN|INFO|error)|ncclSystemError|\bCall to \w+ failed/i;
 
-function signOf(line: string): Sign | null {
+/** In a traceback, such a call stands on a line of its own, before an error that names no file. */
+const SHARES_MEMORY = /\b(?:SemLock|shm_open|_share_fd_cpu_)\(/;
+
+export interface SignMemory {
+  isInSharedMemory?: boolean;
+}
+
+function signOf(line: string, memory: SignMemory): Sign | null {
   if (!SIGN_CUE.test(line)) return null;
+  if (SHARES_MEMORY.test(line)) memory.isInSharedMemory = true;
   const sign = MESSAGES.find(([, message]) => message.test(line))?.[0];
   if (sign === undefined || QUOTED.test(line) || HARMLESS.test(line)) return null;
-  return sign === 'disk_full' && NOT_A_DISK.test(line) ? null : sign;
+  const isShared = memory.isInSharedMemory && !/device: ['"]/.test(line);
+  if (sign !== 'disk_full' || /quota|EDQUOT/.test(line)) return sign;
+  return isShared || NOT_A_DISK.test(line) ? null : sign;
 }
 
 /** The host that a line of a node's failure names as the one at fault. */
@@ -82,8 +96,8 @@ export function blamedHost(line = ''): string | null {
 }
 
 /** Keeps the latest line of each kind. But one that names a host outlasts the errors that it causes. */
-export function noteSign(signs: LogDigest['signs'], line: string): void {
-  const sign = signOf(line);
+export function noteSign(signs: LogDigest['signs'], line: string, memory: SignMemory): void {
+  const sign = signOf(line, memory);
   if (sign === null) return;
   const kept = evidence(line);
   if (sign !== 'node_failure' || blamedHost(kept) || !blamedHost(signs[sign])) signs[sign] = kept;
@@ -92,8 +106,9 @@ export function noteSign(signs: LogDigest['signs'], line: string): void {
 /** The last line of each kind in any text, such as a command's error output. */
 export function signsIn(text: string): LogDigest['signs'] {
   const signs: LogDigest['signs'] = {};
+  const memory: SignMemory = {};
   for (const line of splitLines('', Buffer.from(`${text}\n`), SIGN_CUE).lines) {
-    noteSign(signs, line);
+    noteSign(signs, line, memory);
   }
   return signs;
 }
