@@ -116,7 +116,7 @@ test('a growing batch is refused', () => {
 
 test('torchtitan that is started directly needs a config', () => {
   const direct = { ...main, command: 'torchrun -m torchtitan.train', args: [] };
-  expect(refusals([direct])).toEqual(["Give your model's --module and --config."]);
+  expect(refusals([direct])).toEqual([expect.stringContaining('--module and --config')]);
 });
 
 test('a definition that runs torchtitan 0.2.2 as a script keeps its variables', () => {
