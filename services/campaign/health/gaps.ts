@@ -1,4 +1,4 @@
-// Judges lines that have no true loss: it is NaN, left out or printed as 0, or the step was skipped.
+// Judges lines that have no true loss: it is NaN or left out, or the step was skipped.
 import { isNotFinite, type Progress } from '../../trainers/logs/reading.ts';
 import {
   newStreak,
@@ -9,20 +9,14 @@ import {
   type LossWatch,
   type Run,
 } from './loss-watch.ts';
-import { median } from './numbers.ts';
 
-const LINES_WITHOUT_LOSS = 3;
+export const LINES_WITHOUT_LOSS = 3;
 /** fp16 skips about 20 steps at its start, while it halves a loss scale of 2^32. */
 const STEPS_SKIPPED = 50;
 /** With no loss scale to lower, a skip is one bad batch at most. */
 const STEPS_SKIPPED_UNSCALED = 10;
-/** PyTorch's loss scale starts at 2^16, so its first skips are over before this. */
-const STEPS_OF_ZERO = 20;
 /** A line gives the gradient norm of its last step alone, so it takes many to speak for all steps. */
 const LINES_OF_OVERFLOW = 10;
-/** A loss above the first seldom rounds to 0, and one above the second never falls to 0 for good. */
-const NEAR_ZERO = 0.01;
-const FAR_FROM_ZERO = 0.25;
 
 export function notFinite(
   watch: LossWatch,
@@ -36,33 +30,10 @@ export function notFinite(
   return { kind: 'nan', step, since, message, lines: shown(watch, line) };
 }
 
-/** Hugging Face's Trainer leaves NaN losses out of its mean, and so prints 0 once all of them are. */
-export function unmaskLoss(watch: LossWatch, { loss, gradNorm, skipped }: Progress): number | null {
-  const masked = loss === 0 && skipped === 0 && isNotFinite(gradNorm);
-  return masked && median(watch.recent) > NEAR_ZERO ? NaN : loss;
-}
-
-/** A 0 that may be such a NaN. It may also be true: an RL loss starts at 0, and fp16 overflows. */
-export function isFalseZero(watch: LossWatch, { loss, gradNorm }: Progress): boolean {
-  return loss === 0 && (isNotFinite(gradNorm) || median(watch.recent) > FAR_FROM_ZERO);
-}
-
-function widen(watch: LossWatch, step: number, line: string, run: Run): Gap {
+export function widen(watch: LossWatch, step: number, line: string, run: Run): Gap {
   const gap = (watch.gap ??= { ...newStreak(watch, step, line, run), badLines: 0, applied: false });
   gap.lines += 1;
   return gap;
-}
-
-export function watchZeros(
-  watch: LossWatch,
-  step: number,
-  line: string,
-  run: Run,
-): Divergence | null {
-  const gap = widen(watch, step, line, run);
-  gap.zeros = true;
-  const lasts = gap.lines >= LINES_WITHOUT_LOSS && step - gap.began + 1 >= STEPS_OF_ZERO;
-  return lasts ? zeros(watch, gap, step, line) : null;
 }
 
 export function watchGap(
@@ -94,8 +65,7 @@ export function watchGap(
 /** The verdict on a gap that no later line will close. */
 export function gapAtEnd(watch: LossWatch, end: 'log' | 'stage'): Divergence | null {
   const { gap, step } = watch;
-  if (!gap || step === null) return null;
-  if (gap.zeros) return gap.lines >= LINES_WITHOUT_LOSS ? zeros(watch, gap, step, gap.line) : null;
+  if (!gap || gap.zeros || step === null) return null;
   // Steps that were taken with no loss have spoilt the weights.
   if (gap.applied) return noLoss(watch, gap, step, gap.line);
   const steps = step - (gap.skippedFrom ?? gap.began) + 1;
@@ -119,11 +89,6 @@ export function watchOverflow(
   if (overflow.lines < LINES_OF_OVERFLOW || step - overflow.began + 1 < STEPS_SKIPPED) return null;
   const message = `The gradient norm was NaN or infinite on every line from step ${overflow.began} to step ${step}, so the updates are being skipped.`;
   return { kind: 'nan', step, since: overflow.since, message, lines: shown(watch, line) };
-}
-
-function zeros(watch: LossWatch, gap: Gap, step: number, line: string): Divergence {
-  const message = `The loss was exactly 0 from step ${gap.began} to step ${step}, which is how Hugging Face's Trainer prints a NaN.`;
-  return { kind: 'nan', step, since: gap.since, message, lines: shown(watch, line) };
 }
 
 function noLoss(watch: LossWatch, gap: Gap, step: number, line: string): Divergence {

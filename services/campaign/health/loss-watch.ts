@@ -15,6 +15,8 @@ export const WINDOW = 9;
 export const SETTLED = 5;
 /** No change of data moves a language model's loss this far. Only a loss of what it learned does. */
 export const UNLEARNED = 5;
+/** Random weights give a token the logarithm of the vocabulary's size, or a little more. */
+export const UNTRAINED = { least: 10, most: 13 };
 
 export interface LossWatch {
   /** The latest step judged. */
@@ -23,6 +25,10 @@ export interface LossWatch {
   /** The usual loss, and the usual change from one line to the next. */
   level: number | null;
   noise: number;
+  /** The usual distance from the least of the recent losses to the greatest, and over how many lines. */
+  spread: { mean: number; lines: number };
+  /** The loss began at about 0 or has been below it, as in RL. It is then no cross-entropy. */
+  signed: boolean;
   /** The latest step with any loss, and the latest line with a usual one. */
   lossStep: number | null;
   quiet: { step: number; line: string } | null;
@@ -31,6 +37,7 @@ export interface LossWatch {
   passed: { since: number; began: number; ended: number } | null;
   swing: Swing | null;
   gap: Gap | null;
+  zeros: Zeros | null;
   /** Lines in a row that have a loss, but no finite gradient norm. */
   overflow: Streak | null;
 }
@@ -50,8 +57,19 @@ export interface Rise extends Streak {
   /** The smoothed loss as the period began, and what it must fall from to count as recovering. */
   opening: number | null;
   high: number;
-  /** It began with the first update of a trained model. */
-  atOnce?: boolean;
+  /** The smoothed loss at the latest line, and the most that it has gained from one line to the next. */
+  smoothed?: number;
+  leap?: number;
+  wreck?: Wreck;
+}
+
+/** A rise that began with a job's first update. */
+export interface Wreck {
+  firstStep: number;
+  /** The job's second loss. */
+  to: number;
+  /** Set if the first loss may be at fault, and not the update. A fall below this shows that it was. */
+  clearedBelow: number | null;
 }
 
 /** A loss that keeps leaping to many times its low. */
@@ -64,6 +82,13 @@ export interface Swing extends Streak {
   turn: number;
   low: number;
   high: number;
+}
+
+/** Lines in a row whose loss is 0, true or not. */
+export interface Zeros extends Streak {
+  /** The latest finite gradient norm, and how often it has changed. */
+  norm: number | null;
+  changes: number;
 }
 
 /** Lines in a row that have no loss, or a 0 in its place. */
@@ -84,14 +109,26 @@ export function newLossWatch(): LossWatch {
     recent: [],
     level: null,
     noise: 0,
+    spread: { mean: 0, lines: 0 },
+    signed: false,
     lossStep: null,
     quiet: null,
     rise: null,
     passed: null,
     swing: null,
     gap: null,
+    zeros: null,
     overflow: null,
   };
+}
+
+/** Megatron and torchtitan print the mean loss of a token. Another trainer's may be on any scale. */
+export function printsTokenMean({ training }: PlannedStage): boolean {
+  return training?.log.kind === 'megatron' || training?.log.kind === 'torchtitan';
+}
+
+export function looksUntrained(loss: number): boolean {
+  return loss > UNTRAINED.least && loss < UNTRAINED.most;
 }
 
 /** How many steps a spike must last: a tenth of the stage, within bounds. */

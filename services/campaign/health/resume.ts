@@ -3,15 +3,22 @@ import { evidence } from '../../trainers/logs/text.ts';
 import type { Finding, Opening } from '../digest.ts';
 import type { PlannedStage } from '../stage.ts';
 import type { LogState } from './log-state.ts';
-import { lastingSteps, UNLEARNED, WINDOW, type Run } from './loss-watch.ts';
+import {
+  lastingSteps,
+  looksUntrained,
+  printsTokenMean,
+  UNLEARNED,
+  UNTRAINED,
+  WINDOW,
+  type Run,
+} from './loss-watch.ts';
 import { figure, median } from './numbers.ts';
 
 const OPENING_LINES = 3;
 const AGREEING = 0.9;
 /** A loss still speaks for a step that is two thirds of its own: no run learns so much so late. */
 const REACH = 1.5;
-/** A loss a token this high is that of random weights, and any run is far below it by this step. */
-const UNTRAINED_LOSS = 10;
+/** Any run is far below the loss of random weights by this step. */
 const TRAINED_STEP = 5000;
 
 export type FirstLosses = Opening[];
@@ -21,14 +28,15 @@ export interface TrainedLoss {
   loss: number;
   /** The last step of its latest rise. A job that starts before that may well open high. */
   roseUntil: number;
+  signed?: boolean;
 }
 
 /** A log that went wrong, or showed no loss, hands on what it was given. */
 export function trainedLoss({ digest, reader }: LogState): TrainedLoss | null {
-  const { lossStep, recent, rise, passed } = reader.loss;
+  const { lossStep, recent, rise, passed, signed } = reader.loss;
   if (lossStep === null || digest.divergence || digest.mismatch) return reader.trained ?? null;
   const roseUntil = rise ? lossStep : (passed?.ended ?? -1);
-  return { step: lossStep, loss: median(recent), roseUntil };
+  return { step: lossStep, loss: median(recent), roseUntil, signed };
 }
 
 /** Takes the newest loss. True once, when that settles `digest.opening`. */
@@ -70,15 +78,15 @@ export function judgeResume(state: LogState, run: Run, line: string): Finding | 
   }
   if (!wasResumed(state, run)) return null;
 
-  // Megatron prints the mean loss of a token. Another trainer's may be on any scale.
-  const ofAToken = stage.training?.log.kind === 'megatron';
+  const ofAToken = printsTokenMean(stage);
   if (validation && validation.step <= reach) {
-    if (!ofAToken && isOnAnotherScale(state, validation, stage)) return null;
+    const comparable = ofAToken || looksUntrained(opening.loss);
+    if (!comparable && isOnAnotherScale(state, validation, stage)) return null;
     const where = `validation at step ${validation.step} gives`;
     const found = wrongResume(stage, opening, validation.loss, where);
     return found && { ...found, lines: [...new Set([opening.line, evidence(line)])] };
   }
-  const untrained = ofAToken && opening.step > TRAINED_STEP && opening.loss > UNTRAINED_LOSS;
+  const untrained = ofAToken && opening.step > TRAINED_STEP && opening.loss > UNTRAINED.least;
   return untrained ? finding(stage, opening, 'only an untrained model has so high a loss') : null;
 }
 

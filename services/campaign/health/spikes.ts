@@ -14,6 +14,7 @@ import {
   type Run,
 } from './loss-watch.ts';
 import { figure, median } from './numbers.ts';
+import { bearsOut, newWreck } from './wrecks.ts';
 
 /** The usual level follows a lower loss at once, and a higher one over this many steps. */
 const DRIFT_STEPS = 2000;
@@ -22,8 +23,6 @@ const LINES_OF_RISE = 10;
 /** An RL loss starts at 0 and grows many times over as it learns, so shares alone mean nothing. */
 const LEAST_RISE = 0.1;
 const LEAST_DIVERGENCE = 0.5;
-/** Random weights give the logarithm of the vocabulary's size, which is above this even for bytes. */
-const TRAINED = 5;
 
 interface Moment {
   step: number;
@@ -51,13 +50,10 @@ export function watchLevel(
 ): Divergence | null {
   const previous = watch.recent.at(-2) ?? loss;
   const smoothed = median(watch.recent);
-  const atOnce = watch.level === null && watch.recent.length === 2 && isWreck(previous, loss);
-  if (atOnce) watch.level = previous;
-  else if (watch.rise?.atOnce && watch.recent.length <= SETTLED && !isWreck(watch.level, loss)) {
-    // It was one bad batch, so the first loss is no measure after all.
-    watch.level = null;
-    watch.rise = null;
-  }
+  const second = watch.level === null && watch.recent.length === 2;
+  const wreck = second ? newWreck(watch.lossStep ?? step, previous, loss, run) : null;
+  if (wreck) watch.level = previous;
+  else reviewWreck(watch, loss);
   const { level, noise } = watch;
   const steps = step - (watch.lossStep ?? step);
 
@@ -68,26 +64,36 @@ export function watchLevel(
 
   const limit = level + Math.max(RISE * Math.abs(level), 5 * noise, LEAST_RISE);
   if (loss > limit && !watch.rise) {
-    watch.rise = { ...newRise(watch, { step, smoothed, level, line }, run), atOnce };
+    watch.rise = {
+      ...newRise(watch, { step, smoothed, level, line }, run),
+      ...(wreck && { wreck }),
+    };
   } else if (watch.rise && loss <= limit && smoothed <= limit) {
     watch.passed = { since: watch.rise.since, began: watch.rise.began, ended: step };
     watch.rise = null;
   }
   watch.lossStep = step;
+  const slight = Math.max(0.03 * Math.abs(level), 2 * noise, LEAST_RISE / 10);
+  // Even within a rise: a loss that keeps coming back down is noisier than its first lines showed.
+  if (loss <= limit) watch.noise += (Math.min(Math.abs(loss - previous), 2 * slight) - noise) / 20;
   if (watch.rise) return watchRise(watch, watch.rise, { step, smoothed, level, line }, run.stage);
 
-  const slight = Math.max(0.03 * Math.abs(level), 2 * noise, LEAST_RISE / 10);
   if (loss <= level + slight) watch.quiet = { step, line: evidence(line) };
-  watch.noise += (Math.min(Math.abs(loss - previous), 2 * slight) - noise) / 20;
   watch.level = Math.min(smoothed, level + (smoothed - level) * Math.min(0.1, steps / DRIFT_STEPS));
   return null;
 }
 
-// A first loss is measured before any update, so it alone can show what the loaded weights were
-// worth. But one under 1 may be a mean over too few steps, and needs a greater jump to be believed.
-function isWreck(first: number | null, loss: number): boolean {
-  if (first === null || first <= 0 || first >= TRAINED) return false;
-  return loss - first > (first < 1 ? UNLEARNED : Math.max(3, first));
+/** Drops a rise from the first loss, once that proves to be no measure of the others. */
+function reviewWreck(watch: LossWatch, loss: number): void {
+  const { level, recent } = watch;
+  const wreck = watch.rise?.wreck;
+  if (!wreck || level === null) return;
+  const early = recent.length <= SETTLED;
+  if (early ? bearsOut(wreck, level, loss) : loss >= (wreck.clearedBelow ?? -Infinity)) return;
+  watch.level = null;
+  watch.rise = null;
+  // The level is found anew, from the latest losses.
+  if (!early) recent.splice(0, recent.length - SETTLED);
 }
 
 /** Takes the usual level and noise from a job's first losses. */
@@ -122,15 +128,17 @@ function watchRise(
   const { step, smoothed, level, line } = now;
   rise.lines += 1;
   rise.periodLines += 1;
+  rise.leap = Math.max(rise.leap ?? 0, smoothed - (rise.smoothed ?? level));
+  rise.smoothed = smoothed;
   if (rise.periodStep <= rise.began) rise.high = Math.max(rise.high, smoothed);
   if (rise.periodLines === SETTLED) rise.opening ??= smoothed;
   // What a first update wrecked is trained again from nothing, so its fall is no recovery.
-  if (rise.atOnce && rise.lines === LINES_OF_RISE && smoothed - level > UNLEARNED)
+  if (isSureWreck(rise) && rise.lines === LINES_OF_RISE && smoothed - level > UNLEARNED)
     return spike(watch, rise, now);
   if (rise.periodLines < LINES_OF_RISE || step - rise.periodStep < lastingSteps(stage)) return null;
 
   const recovering = isRecovering(rise, now);
-  if (!recovering && isFar(now, watch.noise)) return spike(watch, rise, now);
+  if (!recovering && isFar(watch, now)) return spike(watch, rise, now);
 
   const climbing =
     smoothed - (rise.opening ?? smoothed) > Math.max(0.02 * Math.abs(level), 1.5 * watch.noise);
@@ -149,18 +157,17 @@ function watchRise(
 export function riseAtLogEnd(watch: LossWatch): Divergence | null {
   const { rise } = watch;
   const now = latest(watch, rise?.line ?? '');
-  if (!rise || !now || now.smoothed - now.level <= UNLEARNED || !isFar(now, watch.noise))
-    return null;
-  const lost = rise.atOnce
+  if (!rise || !now || now.smoothed - now.level <= UNLEARNED || !isFar(watch, now)) return null;
+  const lost = isSureWreck(rise)
     ? rise.lines >= 3
-    : rise.lines >= LINES_OF_RISE && !isRecovering(rise, now);
+    : !rise.wreck && rise.lines >= LINES_OF_RISE && !isRecovering(rise, now);
   return lost ? spike(watch, rise, now) : null;
 }
 
 export function riseAtStageEnd(watch: LossWatch, line: string): Divergence | null {
   const { rise } = watch;
   const now = latest(watch, line);
-  if (!rise || !now || !isFar(now, watch.noise)) return null;
+  if (!rise || !now || !isFar(watch, now)) return null;
   return rise.lines >= LINES_OF_RISE ? spike(watch, rise, now) : riseAtLogEnd(watch);
 }
 
@@ -169,20 +176,29 @@ function latest({ lossStep, level, recent }: LossWatch, line: string): Moment | 
   return { step: lossStep, smoothed: median(recent), level, line };
 }
 
+function isSureWreck({ wreck }: Rise): boolean {
+  return wreck?.clearedBelow === null;
+}
+
 function isRecovering(rise: Rise, { smoothed, level }: Moment): boolean {
   return smoothed - level < 0.8 * (rise.high - level);
 }
 
 /** Whether a loss is further above the usual than a change of data moves a language model's. */
-function isFar({ smoothed, level }: Moment, noise: number): boolean {
+function isFar({ noise, signed, rise }: LossWatch, { smoothed, level }: Moment): boolean {
+  // An RL loss climbs as its policy moves away from the reference, so only a leap or a great height counts.
+  const gradual = (rise?.leap ?? 0) < (smoothed - level) / 2;
+  if (signed && gradual && smoothed < Math.max(0, level) + UNLEARNED) return false;
   const size = Math.abs(level);
   const least = Math.max(Math.min(1.5, 3 * size), LEAST_DIVERGENCE);
   return smoothed - level > Math.max(least, 0.3 * size, 5 * noise);
 }
 
 function spike(watch: LossWatch, rise: Rise, { step, smoothed, level, line }: Moment): Divergence {
+  const { wreck, began } = rise;
+  const when = wreck ? `${wreck.firstStep} to ${figure(wreck.to)} at step ${began}` : began;
   const message =
-    `The loss rose from ${figure(level)} at step ${rise.began}, ` +
+    `The loss rose from ${figure(level)} at step ${when}, ` +
     `and was still ${figure(smoothed)} at step ${step}.`;
   return { kind: 'spike', step, since: rise.since, message, lines: shown(watch, line) };
 }

@@ -4,13 +4,14 @@ import { tokensAt } from '../batch.ts';
 import type { MetricPoint } from '../digest.ts';
 import type { PlannedStage } from '../stage.ts';
 import { atStageEnd, watchLoss } from './divergence.ts';
-import { notFinite, unmaskLoss } from './gaps.ts';
+import { notFinite } from './gaps.ts';
 import type { LogState, ReadContext } from './log-state.ts';
 import { lastingSteps, newLossWatch, SETTLED } from './loss-watch.ts';
 import { noteLoad, watchPlan } from './mismatch.ts';
 import { median, slide } from './numbers.ts';
 import { judgeResume, noteOpening, trainedLoss } from './resume.ts';
 import { resumeWatch } from './spikes.ts';
+import { unmaskLoss, zerosAtNanValidation } from './zeros.ts';
 
 /** One call's working copy of the state. */
 export interface Pass extends LogState {
@@ -93,7 +94,10 @@ function takeValidation(
   const loss = finite(reading.loss);
   // An older result must not speak for weights that now give NaN.
   digest.validation = loss === null ? null : { step, loss };
-  if (loss === null) return;
+  if (loss === null) {
+    digest.divergence ??= zerosAtNanValidation(reader.loss, line);
+    return;
+  }
   // A validation is better evidence of a wrong resume than the opening loss alone was.
   const { mismatch, opening } = digest;
   if (!mismatch || (mismatch.kind === 'wrong_resume' && mismatch.step === opening?.step))
@@ -218,6 +222,7 @@ function forgetLosses(pass: Pass, step: number): void {
   reader.trained = trainedLoss(pass);
   reader.loss =
     lossBefore && fromStep !== null ? resumeWatch(lossBefore, fromStep) : newLossWatch();
+  reader.loss.signed = reader.trained?.signed ?? false;
   reader.lossBefore = null;
   // A job that starts inside a spike is expected to open high.
   reader.firstLosses = reader.loss.rise ? null : [];
