@@ -16,14 +16,14 @@ export default defineConfig({
     maxWorkers: 3,
     projects: [
       suite('unit', ['test/**/*.test.ts'], {
-        exclude: ['test/system/**', 'test/public/**', 'test/trainers/**'],
+        exclude: ['test/system/**', 'test/public/**', 'test/real-trainers/**'],
         // Loading the service afresh for each file would take a sixth of the time.
         isolate: false,
       }),
       suite('system', ['test/system/**/*.test.ts']),
       suite('public', ['test/public/**/*.test.ts']),
-      suite('trainers', ['test/trainers/**/*.test.ts'], {
-        globalSetup: ['test/trainers/support/venv-setup.ts'],
+      suite('trainers', ['test/real-trainers/**/*.test.ts'], {
+        globalSetup: ['test/real-trainers/support/venv-setup.ts'],
         testTimeout: 1_800_000,
       }),
     ],

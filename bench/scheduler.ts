@@ -1,7 +1,7 @@
 // How long the cluster is kept waiting, beside bare scheduler commands. Times are the cluster's own.
 import { basename } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { quote } from '../services/remote/quote.ts';
+import { quote } from '../services/model/quote.ts';
 import { seeded } from '../test/support/random.ts';
 import { openSite } from './site.ts';
 import { mean, median, quantile, range, startAnneal, until, withCleanUp } from './support.ts';

@@ -1,8 +1,8 @@
 // A real scheduler behind real sshd: Slurm started here, or any cluster that a file describes.
 import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { clusterSchema, targetOf } from '../services/campaign/cluster.ts';
-import { readDocument } from '../services/campaign/document.ts';
+import { clusterSchema, targetOf } from '../services/schedulers/cluster.ts';
+import { readDocument } from '../services/definition/document/index.ts';
 import { connect } from '../services/remote/connect.ts';
 import { startSlurm } from '../test/system/support/slurm.ts';
 import { createAccount, startSshd } from '../test/system/support/sshd.ts';

@@ -3,7 +3,7 @@
 import { writeFileSync } from 'node:fs';
 import { fileURLToPath } from 'node:url';
 import { format, resolveConfig } from 'prettier';
-import { definitionJsonSchema } from '../services/campaign/definition/index.ts';
+import { definitionJsonSchema } from '../services/definition/index.ts';
 
 interface Schema {
   description?: string;

@@ -13,7 +13,7 @@ mkdir -p "$venv"
 exec {lock}>"$venv/.lock"
 flock "$lock"
 [[ -x $venv/bin/python && -x $venv/bin/pip ]] || python3 -m venv "$venv" >&2
-pins=test/trainers/requirements.txt
+pins=test/real-trainers/requirements.txt
 pip=("$venv/bin/pip" --disable-pip-version-check)
 unmet=$(comm -23 <(grep '^[^#]' "$pins" | sort) <("${pip[@]}" list --format freeze | sort))
 [[ -z $unmet ]] || "${pip[@]}" install --quiet --requirement "$pins" >&2

@@ -1,7 +1,7 @@
 import helmet from '@fastify/helmet';
 import Fastify, { LogController, type FastifyBaseLogger, type FastifyRequest } from 'fastify';
 import type { Logger } from 'pino';
-import { MAX_DOCUMENT_BYTES } from '../campaign/document.ts';
+import { MAX_DOCUMENT_BYTES } from '../definition/document/index.ts';
 import { enforceAccess, requireDeclaredAccess } from './access.ts';
 import type { ApiContext, App } from './context.ts';
 import { readBodiesAsBytes, refuseUndeclaredInput } from './input.ts';

@@ -10,8 +10,8 @@ import { findStage, stageNames, type StageKey } from '../store/read/stages.ts';
 import { findWebhook } from '../store/read/webhooks.ts';
 import type { ApiContext } from './context.ts';
 import { notFound } from './problems.ts';
-import type { Campaign } from './schemas/campaigns.ts';
-import type { Webhook } from './schemas/webhooks.ts';
+import type { Campaign } from '../contract/campaigns.ts';
+import type { Webhook } from '../contract/webhooks.ts';
 import { maskingLostUrls } from './sealing.ts';
 
 type Naming<Params> = Pick<FastifyRequest, 'caller'> & { params: Params };

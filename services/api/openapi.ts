@@ -2,8 +2,8 @@ import swagger, { type SwaggerTransform, type SwaggerTransformObject } from '@fa
 import swaggerUi from '@fastify/swagger-ui';
 import { jsonSchemaTransform, jsonSchemaTransformObject } from 'fastify-type-provider-zod';
 import { z } from 'zod';
-import { clusterSchema } from '../campaign/cluster.ts';
-import { definitionJsonSchema } from '../campaign/definition/index.ts';
+import { clusterSchema } from '../schedulers/cluster.ts';
+import { definitionJsonSchema } from '../definition/index.ts';
 import { version } from '../store/package-root.ts';
 import { declarePublic, describeAccess } from './access.ts';
 import type { App } from './context.ts';

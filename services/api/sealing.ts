@@ -1,10 +1,10 @@
 // Secrets are sealed as they come in and masked as they go out. A mask that comes back in stands
 // for the value that is stored.
-import { mapClusterSecrets, type ClusterConfig } from '../campaign/cluster.ts';
-import { mapSecrets, MASK, type Definition } from '../campaign/definition/index.ts';
-import { InvalidInput } from '../campaign/mistakes.ts';
+import { mapClusterSecrets, type ClusterConfig } from '../schedulers/cluster.ts';
+import { mapSecrets, MASK, type Definition } from '../definition/index.ts';
+import { InvalidInput } from '../model/mistakes.ts';
 import type { Sealer } from '../store/secrets.ts';
-import type { Mistake } from './schemas/common.ts';
+import type { Mistake } from '../contract/common.ts';
 
 /** `key` names a secret in a way that outlasts edits, where its `path` does not. */
 type MapSecrets<Holder> = (

@@ -5,9 +5,9 @@ import {
   formatNodeHours,
   formatPercent,
   formatTokens,
-} from '../campaign/quantities.ts';
-import type { Campaign } from './schemas/campaigns.ts';
-import type { Stage } from './schemas/stages.ts';
+} from '../model/quantities.ts';
+import type { Campaign } from '../contract/campaigns.ts';
+import type { Stage } from '../contract/stages.ts';
 
 const NONE = '-';
 

@@ -3,7 +3,7 @@ import { chownSync, cpSync, mkdirSync, renameSync, writeFileSync } from 'node:fs
 import { join } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { shell } from '../../generated/shell.ts';
-import { quote } from '../remote/quote.ts';
+import { quote } from '../model/quote.ts';
 import { type Folders, foldersOf } from './folders.ts';
 import { COMMAND_NAMES } from './pbs/commands.ts';
 import type { Account } from './processes.ts';

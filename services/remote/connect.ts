@@ -1,4 +1,4 @@
-import type { ClusterConfig } from '../campaign/cluster.ts';
+import type { ClusterConfig } from '../schedulers/cluster.ts';
 import { ConnectionError, type Connection, type ConnectOptions } from './connection.ts';
 import { openLocal } from './local.ts';
 import { openSystemSsh } from './openssh/index.ts';

@@ -4,7 +4,7 @@ import { shell as scripts } from '../../generated/shell.ts';
 import { fragment, oneLine } from '../schedulers/common.ts';
 import { ConnectionError, type RunOptions, type RunResult } from './connection.ts';
 import { openFrame, type Frame } from './frame.ts';
-import { quote } from './quote.ts';
+import { quote } from '../model/quote.ts';
 import { onAbort, type Channel, type Transport } from './transport.ts';
 
 const START_TIMEOUT_MS = 120_000;

@@ -1,6 +1,6 @@
 import { collectDefaultMetrics, Gauge, Registry } from 'prom-client';
 import type { Context } from '../../workers/context.ts';
-import { CAMPAIGN_STATES, CLUSTER_STATES, JOB_STATES, STAGE_STATES } from '../campaign/states.ts';
+import { CAMPAIGN_STATES, CLUSTER_STATES, JOB_STATES, STAGE_STATES } from '../model/states.ts';
 import { within } from '../queue/deadline.ts';
 import { readFigures, type ClusterFigures, type Figures } from '../store/figures.ts';
 

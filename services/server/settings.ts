@@ -3,7 +3,7 @@ import { homedir } from 'node:os';
 import { resolve } from 'node:path';
 import { createSecureContext } from 'node:tls';
 import { parseRanges } from '../../workers/deliver/address-guard.ts';
-import { parseCount, parseDuration } from '../campaign/quantities.ts';
+import { parseCount, parseDuration } from '../model/quantities.ts';
 import { DEFAULT_DATA_DIR, DEFAULT_PORT } from './defaults.ts';
 
 export type Environment = Record<string, string | undefined>;

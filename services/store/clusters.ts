@@ -1,6 +1,6 @@
 import { isDeepStrictEqual } from 'node:util';
 import type { Cluster as ClusterRow, Prisma } from '../../generated/prisma/client.ts';
-import type { ClusterConfig } from '../campaign/cluster.ts';
+import type { ClusterConfig } from '../schedulers/cluster.ts';
 import { change, type StoreContext } from './campaigns/change.ts';
 import { Conflict, StaleRevision } from './campaigns/errors.ts';
 import type { Tx } from './db.ts';

@@ -1,5 +1,5 @@
 import type { Event, Prisma, Webhook } from '../../generated/prisma/client.ts';
-import type { NewEvent } from '../campaign/events.ts';
+import type { NewEvent } from '../model/events.ts';
 import type { Tx } from './db.ts';
 import { jsonText } from './rows.ts';
 

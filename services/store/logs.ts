@@ -1,5 +1,5 @@
 // The end of each log, kept as raw bytes and read as plain text.
-import { MAX_ESCAPE_BYTES, plainText, wholeLength } from '../trainers/logs/text.ts';
+import { MAX_ESCAPE_BYTES, plainText, wholeLength } from '../logs/parse/text.ts';
 import type { Tx } from './db.ts';
 
 export const KEPT_BYTES = 1024 * 1024;

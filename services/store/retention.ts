@@ -1,4 +1,4 @@
-import { OPEN_CAMPAIGN } from '../campaign/states.ts';
+import { OPEN_CAMPAIGN } from '../model/states.ts';
 import type { Db } from './db.ts';
 
 /** How long each is kept, in milliseconds. */

@@ -1,7 +1,7 @@
 import { createHash, randomBytes } from 'node:crypto';
 import type { Prisma, Token as TokenRow } from '../../generated/prisma/client.ts';
-import type { Me, NewToken, Role, Token } from '../api/schemas/tokens.ts';
-import type { NewEvent } from '../campaign/events.ts';
+import type { Me, NewToken, Role, Token } from '../contract/tokens.ts';
+import type { NewEvent } from '../model/events.ts';
 import { change, type StoreContext } from './campaigns/change.ts';
 import { Conflict } from './campaigns/errors.ts';
 import type { Db, Tx } from './db.ts';

@@ -1,6 +1,6 @@
 import { randomBytes } from 'node:crypto';
 import type { Delivery, Event, Webhook } from '../../generated/prisma/client.ts';
-import type { EventType, NewEvent } from '../campaign/events.ts';
+import type { EventType, NewEvent } from '../model/events.ts';
 import type { Queues } from '../queue/queues.ts';
 import type { Db, Tx } from './db.ts';
 import { lockEvents, recordEvents } from './events.ts';

@@ -1,5 +1,5 @@
 // Hugging Face's Trainer. python/anneal/huggingface.py makes it follow the ANNEAL_* variables.
-import type { CheckpointLayout } from './formats.ts';
+import type { CheckpointLayout } from '../model/checkpoint-layout.ts';
 import { flags, noGrowingBatch, noInfiniteSchedule } from './megatron.ts';
 import { variables } from './script.ts';
 import { given } from './trainer.ts';

@@ -1,6 +1,6 @@
 import { huggingface } from './huggingface.ts';
 import { megatronBridge } from './megatron-bridge.ts';
-import { megatronDeepSpeed } from './megatron-deepspeed.ts';
+import { megatronDeepSpeed } from './megatron-deepspeed/index.ts';
 import { megatronLm } from './megatron-lm.ts';
 import { script } from './script.ts';
 import { torchtitan } from './torchtitan.ts';

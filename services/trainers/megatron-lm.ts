@@ -1,5 +1,5 @@
 // NVIDIA/Megatron-LM.
-import { formatTokens, parseTokens } from '../campaign/quantities.ts';
+import { formatTokens, parseTokens } from '../model/quantities.ts';
 import { reviewBounds, reviewSampler } from './megatron-core.ts';
 import {
   barredSteps,

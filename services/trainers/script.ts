@@ -1,5 +1,5 @@
 // Any other trainer. The plan reaches it as ANNEAL_* variables, and the definition says what it writes.
-import type { CheckpointLayout } from './formats.ts';
+import type { CheckpointLayout } from '../model/checkpoint-layout.ts';
 import { growsBatch, noInfiniteSchedule } from './megatron.ts';
 import { given } from './trainer.ts';
 import type { Invocation, Run, Trainer } from './trainer.ts';

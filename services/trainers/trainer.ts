@@ -1,11 +1,11 @@
 // A trainer turns a planned run into its own variables and arguments. It runs nothing itself.
 import type { python } from '../../generated/python.ts';
 import type { shell } from '../../generated/shell.ts';
-import type { BatchSchedule, Threshold } from '../campaign/batch.ts';
-import type { RateSchedule } from '../campaign/rate.ts';
-import type { SamplePool } from '../campaign/stage.ts';
+import type { BatchSchedule, Threshold } from '../model/batch.ts';
+import type { RateSchedule } from '../model/rate.ts';
+import type { SamplePool } from '../model/stage.ts';
 import type { Resources } from '../schedulers/scheduler.ts';
-import type { CheckpointLayout, LogFormat } from './formats.ts';
+import type { CheckpointLayout, LogFormat } from '../model/checkpoint-layout.ts';
 
 /** Each is left out where neither the definition nor the user's own variables and flags give it. */
 export interface Sizes {

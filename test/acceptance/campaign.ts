@@ -5,7 +5,7 @@ import { mkdtemp, readFile, rm } from 'node:fs/promises';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { pino } from 'pino';
-import { quote } from '../../services/remote/quote.ts';
+import { quote } from '../../services/model/quote.ts';
 import { startService } from '../../services/server/service.ts';
 import { readSettings } from '../../services/server/settings.ts';
 import { jobName } from '../../workers/cluster/attempt.ts';

@@ -1,7 +1,7 @@
 // Single jobs, through the same scheduler code that the workers use.
 import assert from 'node:assert/strict';
 import { randomBytes } from 'node:crypto';
-import { quote, quoteAll } from '../../services/remote/quote.ts';
+import { quote, quoteAll } from '../../services/model/quote.ts';
 import { schedulers } from '../../services/schedulers/index.ts';
 import { withClusterDefaults } from '../../services/schedulers/limits.ts';
 import type { SchedulerView } from '../../services/schedulers/scheduler.ts';

@@ -1,6 +1,6 @@
 // Does this scheduler behave as Anneal expects? Two jobs run, each for seconds.
 import assert from 'node:assert/strict';
-import { liveJobCaps } from '../../services/campaign/cluster.ts';
+import { liveJobCaps } from '../../services/schedulers/cluster.ts';
 import { jobsOn, OVER } from './jobs.ts';
 import { until, type Suite } from './suite.ts';
 

@@ -1,7 +1,7 @@
 // What the parts of the acceptance suite share.
 import assert from 'node:assert/strict';
 import { setTimeout as delay } from 'node:timers/promises';
-import type { ClusterConfig, Target } from '../../services/campaign/cluster.ts';
+import type { ClusterConfig, Target } from '../../services/schedulers/cluster.ts';
 import type { Connection, ConnectOptions } from '../../services/remote/connection.ts';
 import type { Resources } from '../../services/schedulers/scheduler.ts';
 

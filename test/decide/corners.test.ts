@@ -1,7 +1,7 @@
 // States that the simulation does not reach by itself.
 import { expect, test } from 'vitest';
-import { decide } from '../../services/campaign/decide/index.ts';
-import { newLog } from '../../services/campaign/health/read-log.ts';
+import { decide } from '../../services/decide/index.ts';
+import { newLog } from '../../services/logs/read-log.ts';
 import { firstSnapshot, planOf, simulateAnneal } from '../support/simulation/anneal.ts';
 import { createCluster } from '../support/simulation/cluster.ts';
 

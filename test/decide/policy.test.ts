@@ -1,9 +1,9 @@
 import { describe, expect, test } from 'vitest';
-import { admit } from '../../services/campaign/admission.ts';
-import { judgeEnding } from '../../services/campaign/decide/ending.ts';
-import { decide } from '../../services/campaign/decide/index.ts';
-import { newJobStatus } from '../../services/campaign/decide/snapshot.ts';
-import { newLog } from '../../services/campaign/health/read-log.ts';
+import { admit } from '../../services/decide/admission.ts';
+import { judgeEnding } from '../../services/decide/ending.ts';
+import { decide } from '../../services/decide/index.ts';
+import { newJobStatus } from '../../services/decide/snapshot.ts';
+import { newLog } from '../../services/logs/read-log.ts';
 import { firstSnapshot, planOf, simulateAnneal } from '../support/simulation/anneal.ts';
 import { createCluster } from '../support/simulation/cluster.ts';
 

@@ -1,8 +1,8 @@
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
-import { CommandRefused } from '../../services/campaign/commands.ts';
-import { decide } from '../../services/campaign/decide/index.ts';
-import { ENDED_STAGE } from '../../services/campaign/states.ts';
+import { CommandRefused } from '../../services/model/commands.ts';
+import { decide } from '../../services/decide/index.ts';
+import { ENDED_STAGE } from '../../services/model/states.ts';
 import { planOf, simulateAnneal } from '../support/simulation/anneal.ts';
 import { createCluster } from '../support/simulation/cluster.ts';
 

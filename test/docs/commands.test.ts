@@ -3,7 +3,7 @@ import { readdirSync } from 'node:fs';
 import { resolve } from 'node:path';
 import { Command } from 'commander';
 import { expect, test } from 'vitest';
-import { EVENT_TYPES } from '../../services/campaign/events.ts';
+import { EVENT_TYPES } from '../../services/model/events.ts';
 import { readText } from '../support/folders.ts';
 import { PAGES, proseOf } from './blocks.ts';
 

@@ -1,10 +1,10 @@
 // Every YAML block of the manual is planned. A fragment is first made part of a whole.
 import { expect, test } from 'vitest';
 import { parse, stringify } from 'yaml';
-import { clusterSchema, targetForName, targetOf } from '../../services/campaign/cluster.ts';
-import { readDefinition } from '../../services/campaign/definition/index.ts';
-import { readDocument } from '../../services/campaign/document.ts';
-import { plan } from '../../services/campaign/plan/index.ts';
+import { clusterSchema, targetForName, targetOf } from '../../services/schedulers/cluster.ts';
+import { readDefinition } from '../../services/definition/index.ts';
+import { readDocument } from '../../services/definition/document/index.ts';
+import { plan } from '../../services/plan/index.ts';
 import { read } from '../logs/support.ts';
 import { blockOf, blocksIn, isYaml, proseOf, takeAll, testBlocks } from './blocks.ts';
 

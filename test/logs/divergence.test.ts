@@ -1,11 +1,7 @@
 import { describe, expect, test } from 'vitest';
-import {
-  newLossWatch,
-  suspectSince,
-  watchLoss,
-} from '../../services/campaign/health/divergence.ts';
-import { newLog } from '../../services/campaign/health/read-log.ts';
-import { progressAt } from '../../services/trainers/logs/reading.ts';
+import { newLossWatch, suspectSince, watchLoss } from '../../services/logs/divergence/index.ts';
+import { newLog } from '../../services/logs/read-log.ts';
+import { progressAt } from '../../services/logs/parse/reading.ts';
 import { AT, DIVERGING, HEALTHY, logged } from './curves.ts';
 import {
   deepSpeedLine,

@@ -1,6 +1,6 @@
 // Healthy runs that look like failed ones, each beside the failure that it looks like.
 import { describe, expect, test } from 'vitest';
-import { newLog } from '../../services/campaign/health/read-log.ts';
+import { newLog } from '../../services/logs/read-log.ts';
 import {
   dictionary,
   nvidiaLine,

@@ -1,7 +1,7 @@
 import { describe, expect, test } from 'vitest';
-import { batchAt, batchSchedule } from '../../services/campaign/batch.ts';
-import { afterTruncation } from '../../services/campaign/health/read-log.ts';
-import { rateAt } from '../../services/campaign/rate.ts';
+import { batchAt, batchSchedule } from '../../services/model/batch.ts';
+import { afterTruncation } from '../../services/logs/read-log.ts';
+import { rateAt } from '../../services/model/rate.ts';
 import {
   BATCH,
   cooldownRate,

@@ -2,12 +2,12 @@
 // Each trainer takes one fault. With LOG_PRACTICE_SEEDS above 1, each takes all, at every seed.
 import { readFileSync, rmSync } from 'node:fs';
 import { afterAll, beforeAll, describe, expect, test } from 'vitest';
-import { targetForName } from '../../services/campaign/cluster.ts';
-import { readDefinition } from '../../services/campaign/definition/index.ts';
-import { suggestRate } from '../../services/campaign/health/range-test.ts';
-import { plan } from '../../services/campaign/plan/index.ts';
+import { targetForName } from '../../services/schedulers/cluster.ts';
+import { readDefinition } from '../../services/definition/index.ts';
+import { suggestRate } from '../../services/logs/range-test.ts';
+import { plan } from '../../services/plan/index.ts';
 import { installWork } from '../../services/practice/install.ts';
-import { quote } from '../../services/remote/quote.ts';
+import { quote } from '../../services/model/quote.ts';
 import { bash, scratchFolder } from '../support/practice.ts';
 import { read } from './support.ts';
 

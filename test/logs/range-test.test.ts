@@ -1,5 +1,5 @@
 import { expect, test } from 'vitest';
-import { suggestRate } from '../../services/campaign/health/range-test.ts';
+import { suggestRate } from '../../services/logs/range-test.ts';
 import { random } from './support.ts';
 
 /** 300 rates from 1e-6 to 1. `lossAt` takes the rate's logarithm. */

@@ -1,6 +1,6 @@
 import fc from 'fast-check';
 import { describe, expect, test } from 'vitest';
-import { afterTruncation, newLog, readLog } from '../../services/campaign/health/read-log.ts';
+import { afterTruncation, newLog, readLog } from '../../services/logs/read-log.ts';
 import {
   BATCH,
   deepSpeedLine,

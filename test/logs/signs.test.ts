@@ -1,5 +1,5 @@
 import { expect, test } from 'vitest';
-import { blamedHost, plainText, signsIn } from '../../services/trainers/logs/index.ts';
+import { blamedHost, plainText, signsIn } from '../../services/logs/parse/index.ts';
 import { nvidiaLine, read, stageOf } from './support.ts';
 
 const MESSAGES = {

@@ -1,13 +1,8 @@
-import { batchSchedule } from '../../services/campaign/batch.ts';
-import type { MetricPoint } from '../../services/campaign/digest.ts';
-import {
-  newLog,
-  readLog,
-  type LogState,
-  type ReadContext,
-} from '../../services/campaign/health/read-log.ts';
-import type { RateSchedule } from '../../services/campaign/rate.ts';
-import type { PlannedStage, Training } from '../../services/campaign/stage.ts';
+import { batchSchedule } from '../../services/model/batch.ts';
+import type { MetricPoint } from '../../services/model/digest.ts';
+import { newLog, readLog, type LogState, type ReadContext } from '../../services/logs/read-log.ts';
+import type { RateSchedule } from '../../services/model/rate.ts';
+import type { PlannedStage, Training } from '../../services/model/stage.ts';
 
 export const BATCH = batchSchedule(1024, [{ samples: 0, global: 64 }]);
 

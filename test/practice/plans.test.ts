@@ -3,15 +3,15 @@
 import { cpSync, mkdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
-import { samplesAt, tokensAt } from '../../services/campaign/batch.ts';
-import { targetForName } from '../../services/campaign/cluster.ts';
-import { readDefinition } from '../../services/campaign/definition/index.ts';
-import { mixLists } from '../../services/campaign/mix.ts';
-import { plan } from '../../services/campaign/plan/index.ts';
-import { rateAt } from '../../services/campaign/rate.ts';
-import type { PlannedStage } from '../../services/campaign/stage.ts';
-import { quoteAll } from '../../services/remote/quote.ts';
-import { stepFolder } from '../../services/trainers/formats.ts';
+import { samplesAt, tokensAt } from '../../services/model/batch.ts';
+import { targetForName } from '../../services/schedulers/cluster.ts';
+import { readDefinition } from '../../services/definition/index.ts';
+import { mixLists } from '../../services/trainers/data-list.ts';
+import { plan } from '../../services/plan/index.ts';
+import { rateAt } from '../../services/model/rate.ts';
+import type { PlannedStage } from '../../services/model/stage.ts';
+import { quoteAll } from '../../services/model/quote.ts';
+import { stepFolder } from '../../services/model/checkpoint-layout.ts';
 import { testWork } from './support.ts';
 
 const EVERY_TRAINER = [

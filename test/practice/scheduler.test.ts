@@ -4,7 +4,7 @@ import { connect } from 'node:net';
 import { join } from 'node:path';
 import { describe, expect, test } from 'vitest';
 import { nodeNames } from '../../services/practice/index.ts';
-import { quote } from '../../services/remote/quote.ts';
+import { quote } from '../../services/model/quote.ts';
 import { type TestPractice, testPractice } from '../support/practice.ts';
 import { isAlive } from './support.ts';
 

@@ -1,7 +1,7 @@
 // Real loss curves, replayed as logs. Their labels are model-labelled.
 import { readFileSync } from 'node:fs';
 import { describe, expect, test } from 'vitest';
-import { replayLog } from '../../services/campaign/health/replay.ts';
+import { replayLog } from '../../services/logs/replay.ts';
 import { nvidiaLine, patternStage, stageOf } from '../logs/support.ts';
 
 const rowsOf = (file: string) =>

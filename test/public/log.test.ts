@@ -1,6 +1,6 @@
 import { readFileSync } from 'node:fs';
 import { expect, test } from 'vitest';
-import { batchSchedule } from '../../services/campaign/batch.ts';
+import { batchSchedule } from '../../services/model/batch.ts';
 import { read, stageOf } from '../logs/support.ts';
 
 const log = readFileSync(new URL('../../../shared/public/aurora-training.log', import.meta.url));

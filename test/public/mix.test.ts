@@ -1,6 +1,6 @@
 import { readFileSync } from 'node:fs';
 import { expect, test } from 'vitest';
-import { mixLists } from '../../services/campaign/mix.ts';
+import { mixLists } from '../../services/trainers/data-list.ts';
 
 const SHARES = {
   'dolma.txt': 0.05,

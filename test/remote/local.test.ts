@@ -1,7 +1,7 @@
 import { mkdirSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { afterEach, beforeEach, expect, test, vi } from 'vitest';
-import { clusterSchema } from '../../services/campaign/cluster.ts';
+import { clusterSchema } from '../../services/schedulers/cluster.ts';
 import { checkCluster } from '../../services/remote/check.ts';
 import { connect } from '../../services/remote/connect.ts';
 import { afterTest, testFolder } from '../support/database.ts';

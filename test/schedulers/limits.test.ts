@@ -5,7 +5,7 @@ import {
   mapClusterSecrets,
   targetForName,
   targetOf,
-} from '../../services/campaign/cluster.ts';
+} from '../../services/schedulers/cluster.ts';
 import { checkResources, withClusterDefaults } from '../../services/schedulers/limits.ts';
 import { resources } from './support.ts';
 

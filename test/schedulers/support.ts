@@ -1,5 +1,5 @@
 import { spawnSync } from 'node:child_process';
-import { quote } from '../../services/remote/quote.ts';
+import { quote } from '../../services/model/quote.ts';
 import type { Output, Resources } from '../../services/schedulers/scheduler.ts';
 
 export function resources(changes: Partial<Resources> = {}): Resources {

@@ -2,7 +2,7 @@
 import { existsSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { afterAll, beforeAll, describe, expect, test, vi } from 'vitest';
-import { connectionSchema } from '../../services/campaign/cluster-connection.ts';
+import { connectionSchema } from '../../services/schedulers/cluster-connection.ts';
 import { connect } from '../../services/remote/connect.ts';
 import { connectionContract, latch, PATIENT, said } from '../remote/connection-contract.ts';
 import { afterTest, testFolder } from '../support/database.ts';

@@ -3,7 +3,7 @@ import { existsSync, mkdirSync, readdirSync, rmSync } from 'node:fs';
 import { join } from 'node:path';
 import { afterAll, beforeAll, expect, test } from 'vitest';
 import { parse, stringify } from 'yaml';
-import { quoteAll } from '../../services/remote/quote.ts';
+import { quoteAll } from '../../services/model/quote.ts';
 import { DEFAULT_PORT } from '../../services/server/defaults.ts';
 import { packageRoot } from '../../services/store/package-root.ts';
 import { blockOf, blocksIn, isYaml, proseOf, type Take, testBlocks } from '../docs/blocks.ts';
@@ -150,7 +150,7 @@ const NOT_RUN_AS_WRITTEN = {
     const nodes = chart.replace(/^flowchart.*|\|.*?\||\[.*?\]|\{.*?\}/gm, '').match(/\w+/g);
     expect(new Set(nodes)).toEqual(new Set(labelled));
     for (const name of chart.match(/\w+(?=\(\))/g)) {
-      const module = await import(join(packageRoot, 'services/campaign', name, 'index.ts'));
+      const module = await import(join(packageRoot, 'services', name, 'index.ts'));
       expect(module[name]).toBeTypeOf('function');
     }
   },

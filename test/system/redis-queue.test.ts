@@ -1,5 +1,5 @@
 import { describe, expect, test } from 'vitest';
-import { gate, queueContract, testQueues } from '../platform/queue-contract.ts';
+import { gate, queueContract, testQueues } from '../queue/queue-contract.ts';
 import { afterTest } from '../support/database.ts';
 import { testService } from '../support/service.ts';
 import { system } from './support/daemon.ts';

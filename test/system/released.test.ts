@@ -1,7 +1,7 @@
 import { readdirSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, onTestFinished, test } from 'vitest';
-import { plan } from '../../services/campaign/plan/index.ts';
+import { plan } from '../../services/plan/index.ts';
 import { restoreBackup } from '../../services/store/backup/restore.ts';
 import { writeBackup } from '../../services/store/backup/write.ts';
 import { identityOf, launchHashOf } from '../../services/store/campaigns/specs.ts';

@@ -2,7 +2,7 @@
 import { rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { afterAll, afterEach, beforeAll, expect, test } from 'vitest';
-import { clusterSchema, targetOf } from '../../services/campaign/cluster.ts';
+import { clusterSchema, targetOf } from '../../services/schedulers/cluster.ts';
 import { installWork } from '../../services/practice/index.ts';
 import { connect } from '../../services/remote/connect.ts';
 import { jobsOn, OVER } from '../acceptance/jobs.ts';

@@ -1,7 +1,7 @@
 import { chmodSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
-import { quoteAll } from '../../services/remote/quote.ts';
+import { quoteAll } from '../../services/model/quote.ts';
 import { freePort } from '../../services/store/embedded/index.ts';
 import { buildInto } from '../support/built.ts';
 import { testFolder } from '../support/database.ts';

@@ -1,194 +1,164 @@
-// The real torchtitan, through its own entry point, against a run of it that Anneal had no part in.
-import { readdirSync } from 'node:fs';
-import { join, resolve } from 'node:path';
-import { expect, test } from 'vitest';
-import { rateAt } from '../../services/campaign/rate.ts';
-import { cool, main, planOf, planText } from '../planner/support.ts';
-import { testFolder } from '../support/database.ts';
-import { fingerprint } from '../support/folders.ts';
-import { realCluster } from './support/cluster.ts';
-import { ACTIVATE, LAUNCH, RANKS, runPython, TRAINER_ENV } from './support/python.ts';
-import { datasetOf, firstWordsOf, stepsIn, writeInputs } from './torchtitan/files.ts';
+import { describe, expect, test } from 'vitest';
+import { renderScript } from '../../services/job/script.ts';
+import { readFatal } from '../../services/logs/parse/fatal.ts';
+import { readTorchtitan } from '../../services/logs/parse/torchtitan.ts';
+import {
+  cool,
+  external,
+  fixture,
+  main,
+  mistakesOf,
+  next,
+  planOf,
+  planText,
+} from '../plan/support.ts';
 
-const SUPPORT = resolve('test/trainers/torchtitan');
-const TRAIN = `${LAUNCH} -m torchtitan.train`;
-const CONFIG = ['--module', 'tiny', '--config', 'llama'];
-const onOneRank = { resources: { gpusPerNode: 1 } };
+const CONFIG = ['--module', 'llama3', '--config', 'llama3_8b'];
+const titan = { trainer: 'torchtitan', args: CONFIG };
+const withArgs = (stage: object, ...args: string[]) => ({ ...stage, args: [...CONFIG, ...args] });
+const settingsOf = ({ launch }) => JSON.parse(launch.env.ANNEAL_TORCHTITAN);
+const refusals = (stages: object[]) =>
+  mistakesOf(() => planOf(stages, titan)).map(({ message }) => message);
 
-/** The first job is out of time at once, and the second is killed in step 7. */
-const INTERRUPTED = `case $ANNEAL_STAGE:$ANNEAL_RESUME_STEP in
-  main:0) ;;
-  main:1) unset ANNEAL_EXIT_AFTER_SECONDS && export DIE_AT=7 ;;
-  *) unset ANNEAL_EXIT_AFTER_SECONDS ;;
-esac
-${TRAIN}`;
-
-const definitionIn = (work: string, env) => ({
-  name: 'titan',
-  datasets: { a: { list: 'a.txt' }, b: { list: 'b.txt' } },
-  defaults: {
-    trainer: 'torchtitan',
-    setup: ACTIVATE,
-    command: TRAIN,
-    // No flag may follow a subcommand.
-    args: [...CONFIG, '--checkpoint.async-mode', 'async', 'activation-checkpoint:full'],
-    env: { ...TRAINER_ENV, ...env },
-    resources: { gpusPerNode: 2, walltime: '20m' },
-    batch: { seqLength: 16, global: 8 },
-    lr: { peak: 1e-3, min: 1e-4, warmup: 3 },
-    saveEvery: 4,
-    retryDelay: '1s',
-  },
-  stages: [
-    { name: 'main', kind: 'train', until: 14, command: INTERRUPTED, exitMargin: '1199s' },
-    { name: 'mid', kind: 'cooldown', from: 'main', at: 8, length: 5, ...onOneRank },
-    { name: 'last', kind: 'cooldown', from: 'main', length: 5, lr: { shape: 'exponential' } },
-    // It loads what one rank saved of two ranks' data, and starts at another rate than its source's.
-    {
-      name: 'back',
-      kind: 'train',
-      from: 'mid',
-      length: 3,
-      lr: { peak: 5e-4, decay: 'constant' },
-      resources: { gpusPerNode: 2 },
-    },
-    {
-      name: 'anew',
-      kind: 'train',
-      from: 'main',
-      at: 4,
-      weightsOnly: true,
-      length: 4,
-      ...onOneRank,
-    },
-    {
-      name: 'on-b',
-      kind: 'train',
-      from: 'main',
-      length: 2,
-      args: [...CONFIG.slice(0, 3), 'llama_on_b'],
-      ...onOneRank,
-    },
-    {
-      name: 'mixed',
-      kind: 'train',
-      from: 'main',
-      length: 4,
-      data: { a: 0.5, b: 0.5 },
-      ...onOneRank,
-    },
-    {
-      name: 'theirs',
-      kind: 'external',
-      checkpointDir: join(work, 'theirs/checkpoint'),
-      lr: { peak: 8e-4 },
-    },
-    { name: 'cooled', kind: 'cooldown', from: 'theirs', at: 12, length: 5, ...onOneRank },
-  ],
+test('a cooldown is told its source, and writes only in its own folder', () => {
+  const { last, codes } = planOf([main, { ...cool, at: 500, parallel: { tensor: 1 } }], titan);
+  expect(codes).toEqual([]);
+  expect(last.launch.args).toEqual([...CONFIG, '--module=anneal.torchtitan', '--config=planned']);
+  expect(last.launch.env).toMatchObject({
+    ANNEAL_LOAD_DIR: '/out/cool-s500-r100/source',
+    ANNEAL_SOURCE_STEP: '500',
+    ANNEAL_COOLDOWN_STEPS: '100',
+  });
+  expect(settingsOf(last)).toEqual({
+    dump_folder: '/out/cool-s500-r100/outputs',
+    'checkpoint.folder': '/out/cool-s500-r100/checkpoints',
+    'checkpoint.enable': true,
+    'checkpoint.interval': 10,
+    'checkpoint.keep_latest_k': 0,
+    'checkpoint.load_only': false,
+    'checkpoint.last_save_model_only': false,
+    'checkpoint.last_save_in_hf': false,
+    'training.steps': 600,
+    'training.seq_len': 125,
+    'training.global_batch_size': 8,
+    'parallelism.tensor_parallel_degree': 1,
+  });
+  expect(renderScript(last, 'slurm')).toContain('def planned()');
 });
 
-test('torchtitan follows the plan through exits, a kill and branches', async () => {
-  const { work, submit } = await realCluster();
-  writeInputs(work);
-  const env = { PYTHONPATH: SUPPORT, HF_HOME: join(work, 'cache') };
-  const flags = `--dump-folder theirs --training.steps 20 --training.global-batch-size 8
-    --lr-scheduler.decay-ratio 0 --checkpoint.enable --checkpoint.interval 4 --checkpoint.keep-latest-k 0`;
-  const alone = [RANKS, '2', '-m', 'torchtitan.train', ...CONFIG, ...flags.split(/\s+/)];
-  const { code, output } = await runPython(alone, env, work);
-  expect(code, output).toBe(0);
-  const theirFiles = fingerprint(join(work, 'theirs'));
-  const theirs = stepsIn(join(work, 'theirs'));
-  expect(new Set([...theirs.values()].flatMap(({ samples }) => samples)).size).toBe(160);
+describe("a user's flag", () => {
+  test.for([
+    ['--training.steps 50', '--training.steps=1100'],
+    ['--training.global-batch-size=16', '--training.global_batch_size=8'],
+    ['--dump-folder /theirs', '--dump_folder=/out/next/outputs'],
+    ['--checkpoint.folder x', '--checkpoint.folder=/out/next/checkpoints'],
+    ['--lr-scheduler.warmup-steps 5', 'the planned `lr`'],
+    ['--optimizer.param-groups.0.optimizer-kwargs.lr 1e-3', 'the planned `lr`'],
+    ['--checkpoint.last-save-model-only', 'the planned checkpoints'],
+    ['--checkpoint.no-enable', 'the planned checkpoints'],
+    ['--checkpoint.load-step 20', 'the planned first step, 1000'],
+    ['--checkpoint.initial-load-path /x', 'the planned first step, 1000'],
+  ])('%s contradicts %s', ([flag, rival]) => {
+    const messages = refusals([main, withArgs(next, ...flag.split(' '))]);
+    expect(messages).toEqual([expect.stringContaining(rival)]);
+    expect(messages[0]).toContain(flag.slice(2).split(/[ =]/)[0].replaceAll('-', '_'));
+  });
 
-  const definition = definitionIn(work, env);
-  const { outputDir, get, succeeds } = await submit(definition);
-  await succeeds();
-  const stepsOf = (stage: string) => stepsIn(join(outputDir, stage, 'outputs'));
-  const samplesOf = (stage: string) =>
-    [...stepsOf(stage).values()].flatMap(({ samples }) => samples);
+  test('that names data contradicts `data`', () => {
+    const stage = { ...withArgs(main, '--dataloader.dataset-path', '/x'), data: 'a' };
+    expect(refusals([stage])).toEqual([expect.stringContaining('the planned `data`')]);
+  });
 
-  expect(fingerprint(join(work, 'theirs'))).toEqual(theirFiles);
-  expect([...new Set([...stepsOf('main').values()].map(({ from }) => from))]).toEqual([0, 1, 4]);
-  expect(readdirSync(join(outputDir, 'main/checkpoints')).sort()).toEqual([
-    'step-1',
-    'step-12',
-    'step-14',
-    'step-4',
-    'step-8',
-  ]);
+  test('gives what the definition leaves out', () => {
+    const flags =
+      '--training.local-batch-size 2 --checkpoint.keep-latest-k 3 --training.steps 1000';
+    const settings = settingsOf(planOf([withArgs(main, ...flags.split(' '))], titan).last);
+    expect(settings['training.local_batch_size']).toBe(2);
+    expect(settings).not.toHaveProperty(['checkpoint.keep_latest_k']);
+  });
 
-  const { stages } = planText(
-    JSON.stringify({ ...definition, cluster: 'plain', workdir: work, outputDir }),
-  );
-  for (const { name, startStep, endStep, training } of stages.filter(({ launch }) => launch)) {
-    const steps = stepsOf(name);
-    expect([...steps.keys()], name).toEqual(
-      Array.from({ length: endStep - startStep }, (_, index) => startStep + index + 1),
-    );
-    for (const [step, { samples, rates }] of steps) {
-      const planned = rateAt(training.rate, step - 1);
-      expect(rates, `${name} ${step}`).toEqual(
-        [planned / 2, planned].map((rate) => expect.closeTo(rate, 12)),
-      );
-      if (['on-b', 'mixed'].includes(name)) continue;
-      expect(samples, `${name} ${step}`).toEqual(
-        theirs.get(name === 'anew' ? step + 4 : step).samples,
-      );
-    }
-
-    const { items } = await get(`/stages/${name}/metrics`);
-    const logged = items.filter(({ loss }) => loss !== null);
-    expect(logged.length, name).toBeGreaterThanOrEqual(steps.size / 2);
-    for (const { step, rate } of logged)
-      expect(rate, `${name} ${step}`).toBeCloseTo(rateAt(training.rate, step), 9);
-    expect(items.at(-1), name).toMatchObject({
-      step: endStep,
-      loss: expect.any(Number),
-      validationLoss: expect.any(Number),
-    });
-  }
-
-  // Only a stage that took its parent's weights has its parent's loss on the same samples.
-  const lossAt = async (stage: string, step: number) =>
-    (await get(`/stages/${stage}/metrics`)).items.find((each) => each.step === step).loss;
-  expect(await lossAt('anew', 1)).toBeCloseTo(await lossAt('main', 5), 4);
-
-  // Other data is begun at its first document, and in a mix the parent's data goes on.
-  const onB = samplesOf('on-b');
-  expect(new Set(onB.map(datasetOf))).toEqual(new Set(['b']));
-  expect(onB.filter((sample) => sample.startsWith(firstWordsOf(work, 'b')))).toHaveLength(1);
-  const ofA = samplesOf('mixed').filter((sample) => datasetOf(sample) === 'a');
-  const unread = [15, 16, 17, 18, 19, 20].flatMap((step) => theirs.get(step).samples);
-  expect(unread).toEqual(expect.arrayContaining(ofA));
-  expect(ofA).toEqual(expect.arrayContaining(theirs.get(15).samples));
-  expect(samplesOf('mixed').some((sample) => onB.includes(sample))).toBe(true);
+  test("that gives a first stage its weights does not stop that stage's branches", () => {
+    const first = withArgs(main, '--checkpoint.initial-load-path', '/hf');
+    expect(planOf([first, cool], titan).codes).toEqual([]);
+  });
 });
 
-test('any number of ranks reads a split in one order, and saves its place for any other', async () => {
-  // Each leg ends on a multiple of the next one's ranks, as a step does, and some in mid-turn.
-  const legs = ['1:3', '3:1', '6:1', '4:1', '8:1', '2:3', '5:2'];
-  const { stdout, output } = await runPython([join(SUPPORT, 'streams.py'), ...legs]);
-  expect(stdout, output).toContain(JSON.stringify([...Array(40).keys()]).replaceAll(',', ', '));
-});
+const onA = { ...main, data: 'a' };
+const onB = { ...next, name: 'on-b', data: 'b' };
+const mixed = { ...next, data: { a: 0.1, b: 0.9 } };
+const theirs = { ...next, at: 500 };
 
 test.for([
-  [[], 'holds only weights'],
-  [['--training.steps', '7'], '--training.steps=7, which contradicts the planned 1100'],
-])('a job that cannot follow its plan says why: %j', async ([flags, words]) => {
-  const dir = testFolder();
-  writeInputs(dir);
-  const stages = [main, cool];
-  const { launch } = planOf(stages, { trainer: 'torchtitan' }, { outputDir: dir }).last;
-  const save = `import torch.distributed.checkpoint as dcp
-dcp.save({"weight": 1}, checkpoint_id="${launch.env.ANNEAL_LOAD_DIR}/step-1000")`;
-  if (flags.length === 0) await runPython(['-c', save]);
-  const env = {
-    ...launch.env,
-    ANNEAL_RESUME_STEP: '1000',
-    PYTHONPATH: `${SUPPORT}:${resolve('python')}`,
-    HF_HOME: join(dir, 'cache'),
-  };
-  const args = [RANKS, '1', '-m', 'torchtitan.train', ...CONFIG, ...flags, ...launch.args];
-  const { code, output } = await runPython(args, env, dir);
-  expect([code, output]).toEqual([1, expect.stringContaining(words)]);
+  ['other GPUs', null, [main, { ...cool, resources: { nodes: 2 } }]],
+  ['only the weights', null, [onA, { ...next, weightsOnly: true }]],
+  ["a mix that holds its parent's data", null, [onA, mixed]],
+  ['an external run', null, [external, theirs]],
+  [
+    'a dataset that its parent had dropped',
+    'not reading a,',
+    [onA, onB, { ...mixed, from: 'on-b' }],
+  ],
+  ['`data`, which its parent lacks', "its parent's config", [main, mixed]],
+  ['another path', 'other data than', [main, withArgs(next, '--dataloader.dataset-path', '/b')]],
+  ['another config', 'If that names', [main, withArgs(next, '--config', 'other')]],
+  ["only an external run's weights", 'With only', [external, { ...theirs, weightsOnly: true }]],
+  ['other `data` than an external run', 'even one', [external, { ...theirs, data: 'b' }]],
+])('a branch with %s is told if its data restarts', ([, words, stages]) => {
+  const warning = { code: 'data_restarts', message: expect.stringContaining(`${words}`) };
+  expect(planOf(stages, titan).warnings).toMatchObject(words ? [warning] : []);
+});
+
+test('a branch on other GPUs with no `batch` is warned that its batch may change', () => {
+  const stages = [main, { ...cool, resources: { nodes: 2 } }];
+  expect(planOf(stages, { ...titan, batch: undefined }).codes).toEqual(['unknown_batch']);
+});
+
+test('the config file of an older torchtitan is refused', () => {
+  const stage = { ...main, args: ['--job.config-file', 'llama3_8b.toml'] };
+  expect(refusals([stage])).toEqual([expect.stringContaining('up to 0.2.2')]);
+});
+
+test('a growing batch is refused', () => {
+  const batch = { seqLength: 125, global: 8, rampup: { start: 4, increment: 4, samples: 40 } };
+  expect(refusals([{ ...main, batch }])).toEqual([expect.stringContaining('The batch grows')]);
+});
+
+test('torchtitan that is started directly needs a config', () => {
+  const direct = { ...main, command: 'torchrun -m torchtitan.train', args: [] };
+  expect(refusals([direct])).toEqual([expect.stringContaining('--module and --config')]);
+});
+
+test('a definition that runs torchtitan 0.2.2 as a script keeps its variables', () => {
+  const { stages, warnings } = planText(fixture('torchtitan-as-script.yaml'));
+  const { launch } = stages.find(({ name }) => name === 'cool-s12000-r1200');
+  expect(warnings).toEqual([]);
+  expect(launch.args).toEqual(['--job.config_file', expect.stringMatching(/8b\.toml$/)]);
+  expect(launch.env).toMatchObject({
+    ANNEAL_START_STEP: '12000',
+    ANNEAL_END_STEP: '13200',
+    ANNEAL_SAVE_EVERY: '500',
+    ANNEAL_WEIGHTS_ONLY: '0',
+    ANNEAL_EXIT_AFTER_SECONDS: '19800',
+    ANNEAL_SEQ_LENGTH: '8192',
+    ANNEAL_GLOBAL_BATCH: '512',
+    ANNEAL_MICRO_BATCH: '2',
+    ANNEAL_GRAD_ACC_STEPS: '4',
+    ANNEAL_LR: '0.0003',
+    ANNEAL_MIN_LR: '0',
+    ANNEAL_LR_DECAY: 'cooldown',
+    ANNEAL_WARMUP_STEPS: '0',
+    ANNEAL_WARMUP_INIT: '0',
+    ANNEAL_DECAY_END_STEP: '13200',
+    ANNEAL_COOLDOWN_STEPS: '1200',
+    ANNEAL_COOLDOWN_SHAPE: 'minus-sqrt',
+  });
+});
+
+test('a loss on which torchtitan stops is fatal, and a pipeline stage without one has no loss', () => {
+  const stop =
+    'RuntimeError: Loss is not finite (global_avg_loss=nan) at step 12. Stopping training.';
+  expect(readFatal(stop)).toEqual({ kind: 'fatal', of: 'loss', step: 12 });
+  expect(readTorchtitan('validate step: 10  loss: -0.0000  memory:  1.50GiB')).toEqual({
+    kind: 'tested',
+  });
 });

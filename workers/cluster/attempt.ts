@@ -1,16 +1,21 @@
 // One attempt to submit each job of a batch, and what its receipt means.
-import { VOID_CLAIM } from '../../services/campaign/facts.ts';
-import { exportLines, SHARED_SCRIPT } from '../../services/campaign/script.ts';
+import { VOID_CLAIM } from '../../services/model/facts.ts';
+import { exportLines, SHARED_SCRIPT } from '../../services/job/script.ts';
 import type { Connection } from '../../services/remote/connection.ts';
-import { quote } from '../../services/remote/quote.ts';
+import { quote } from '../../services/model/quote.ts';
 import { oneLine } from '../../services/schedulers/common.ts';
 import { identityOf } from '../../services/store/campaigns/specs.ts';
-import { type JobPatch, patchJobs } from '../../services/store/holder/job-facts.ts';
-import { recordFacts } from '../../services/store/holder/lease.ts';
-import { jobFolder, type LiveJob } from '../../services/store/holder/live-jobs.ts';
-import { type Attempt, beginAttempts } from '../../services/store/holder/submissions.ts';
-import type { Post } from './post.ts';
-import { askScheduler, call, runScript, type ShellRecord } from './records.ts';
+import { type JobPatch, patchJobs } from '../../services/store/worker/job-facts.ts';
+import { recordFacts } from '../../services/store/worker/lease.ts';
+import { jobFolder, type LiveJob } from '../../services/store/worker/live-jobs.ts';
+import { type Attempt, beginAttempts } from '../../services/store/worker/submissions.ts';
+import type { Post } from './session.ts';
+import {
+  askScheduler,
+  call,
+  runScript,
+  type ShellRecord,
+} from '../../services/remote/cluster/records.ts';
 import { voidClaims } from './stop.ts';
 
 /** Twice `call_seconds` in submit.sh. */

@@ -1,10 +1,10 @@
 // Takes the lease on every cluster that is free, and runs a holder for as long as it keeps it.
 import { randomUUID } from 'node:crypto';
 import { hostname } from 'node:os';
-import { keepLeases, releaseLeases } from '../../services/store/holder/lease.ts';
+import { keepLeases, releaseLeases } from '../../services/store/worker/lease.ts';
 import type { Context, Running } from '../context.ts';
 import { openLane } from '../lane.ts';
-import { type Holder, startHolder } from './holder.ts';
+import { type Holder, startHolder } from './index.ts';
 
 const RENEW_MS = 1000;
 /** After an outage every lease has run out. Their holders go first, as they may have a login to keep. */

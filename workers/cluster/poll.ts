@@ -1,14 +1,14 @@
 // Asks the scheduler about every live job at once: every pollInterval, and sooner when one is ending.
 import { isDeepStrictEqual } from 'node:util';
-import { type SeenView, VOID_CLAIM } from '../../services/campaign/facts.ts';
+import { type SeenView, VOID_CLAIM } from '../../services/model/facts.ts';
 import { oneLine } from '../../services/schedulers/common.ts';
 import type { SchedulerView } from '../../services/schedulers/scheduler.ts';
-import { type JobPatch, recordJobFacts } from '../../services/store/holder/job-facts.ts';
-import { noteLook } from '../../services/store/holder/lease.ts';
-import { type LiveJob, loadLiveJobs } from '../../services/store/holder/live-jobs.ts';
+import { type JobPatch, recordJobFacts } from '../../services/store/worker/job-facts.ts';
+import { noteLook } from '../../services/store/worker/lease.ts';
+import { type LiveJob, loadLiveJobs } from '../../services/store/worker/live-jobs.ts';
 import { openLane } from '../lane.ts';
-import type { Post } from './post.ts';
-import { askScheduler } from './records.ts';
+import type { Post } from './session.ts';
+import { askScheduler } from '../../services/remote/cluster/records.ts';
 
 /** A job that leaves the scheduler without a trace is believed gone only if it stays so this long. */
 const CONFIRM_GONE_MS = 10_000;

@@ -1,12 +1,12 @@
 // Takes jobs back: first their claim, so that they can never begin, and then their place in the queue.
-import { VOID_CLAIM } from '../../services/campaign/facts.ts';
+import { VOID_CLAIM } from '../../services/model/facts.ts';
 import type { Connection } from '../../services/remote/connection.ts';
-import { type JobPatch, patchJobs } from '../../services/store/holder/job-facts.ts';
-import { recordFacts } from '../../services/store/holder/lease.ts';
-import { jobFolder, type LiveJob, loadLiveJobs } from '../../services/store/holder/live-jobs.ts';
-import { readClaim } from './markers.ts';
-import type { Post } from './post.ts';
-import { askScheduler, call, runScript } from './records.ts';
+import { type JobPatch, patchJobs } from '../../services/store/worker/job-facts.ts';
+import { recordFacts } from '../../services/store/worker/lease.ts';
+import { jobFolder, type LiveJob, loadLiveJobs } from '../../services/store/worker/live-jobs.ts';
+import { readClaim } from '../../services/remote/cluster/markers.ts';
+import type { Post } from './session.ts';
+import { askScheduler, call, runScript } from '../../services/remote/cluster/records.ts';
 
 /** A job shows as running for a while after qdel, so there is no hurry to ask again. */
 const LEAST_REPEAT_MS = 5000;

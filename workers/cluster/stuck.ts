@@ -1,7 +1,7 @@
 // Campaigns whose folders hung a read. They are tried one at a time, where they hold up no other.
-import { loadWatched } from '../../services/store/holder/watched.ts';
-import { look } from './look.ts';
-import type { Post } from './post.ts';
+import { loadWatched } from '../../services/store/worker/watched.ts';
+import { look } from '../../services/remote/cluster/scan.ts';
+import type { Post } from './session.ts';
 
 const LONGEST_WAIT_MS = 5 * 60_000;
 

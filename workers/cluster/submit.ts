@@ -1,10 +1,10 @@
 // Chooses which pending jobs to submit, and sends them in batches.
 import pLimit from 'p-limit';
-import { admit } from '../../services/campaign/admission.ts';
-import { recordJobFacts } from '../../services/store/holder/job-facts.ts';
-import { type LiveJob, loadLiveJobs } from '../../services/store/holder/live-jobs.ts';
+import { admit } from '../../services/decide/admission.ts';
+import { recordJobFacts } from '../../services/store/worker/job-facts.ts';
+import { type LiveJob, loadLiveJobs } from '../../services/store/worker/live-jobs.ts';
 import { attemptJobs } from './attempt.ts';
-import { mayActOn, type Post } from './post.ts';
+import { mayActOn, type Post } from './session.ts';
 
 const BATCH = 100;
 const BATCHES_AT_ONCE = 2;

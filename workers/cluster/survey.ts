@@ -6,10 +6,10 @@ import {
   loadKnownStages,
   loadOpenCampaigns,
   type OpenCampaign,
-} from '../../services/store/holder/adoption.ts';
+} from '../../services/store/worker/adoption.ts';
 import type { Connection } from '../../services/remote/connection.ts';
-import type { Post } from './post.ts';
-import { call, runScript } from './records.ts';
+import type { Post } from './session.ts';
+import { call, runScript } from '../../services/remote/cluster/records.ts';
 import { markStuck, mayTry } from './stuck.ts';
 
 const TOKEN = /^[0-9a-f]{16}$/;

@@ -1,6 +1,6 @@
 import { Webhook as Signer } from 'standardwebhooks';
 import type { Event } from '../../generated/prisma/client.ts';
-import type { EventData } from '../../services/campaign/events.ts';
+import type { EventData } from '../../services/model/events.ts';
 
 type Sent = Pick<Event, 'type' | 'data' | 'createdAt'>;
 

@@ -5,8 +5,8 @@ import type { ApiContext, App } from '../context.ts';
 import { etagOf, preferredType } from '../input.ts';
 import { campaignIn, statusIn } from '../lookup.ts';
 import { alsoAs } from '../openapi.ts';
-import { campaignParams, campaignSchema, campaignsQuery } from '../schemas/campaigns.ts';
-import { MAX_PAGE, pageOf } from '../schemas/common.ts';
+import { campaignParams, campaignSchema, campaignsQuery } from '../../contract/campaigns.ts';
+import { MAX_PAGE, pageOf } from '../../contract/common.ts';
 import { statusTable } from '../status-table.ts';
 
 const COMMANDS = [

@@ -1,9 +1,9 @@
 import { listCheckpoints, listPins } from '../../store/read/checkpoints.ts';
 import type { ApiContext, App } from '../context.ts';
 import { campaignIn, stageIdFor } from '../lookup.ts';
-import { campaignParams } from '../schemas/campaigns.ts';
-import { pageOf, pageQuery } from '../schemas/common.ts';
-import { checkpointSchema, checkpointsQuery, pinsSchema } from '../schemas/stages.ts';
+import { campaignParams } from '../../contract/campaigns.ts';
+import { pageOf, pageQuery } from '../../contract/common.ts';
+import { checkpointSchema, checkpointsQuery, pinsSchema } from '../../contract/stages.ts';
 
 export function checkpointRoutes(app: App, { db }: ApiContext): void {
   const config = { access: 'viewer' } as const;

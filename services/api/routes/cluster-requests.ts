@@ -4,8 +4,8 @@ import { change } from '../../store/campaigns/change.ts';
 import { answerRequest, startRequest } from '../../store/cluster-requests.ts';
 import type { ApiContext, App } from '../context.ts';
 import { clusterIn, clusterRequestIn } from '../lookup.ts';
-import * as schemas from '../schemas/clusters.ts';
-import type { ClusterRequest } from '../schemas/clusters.ts';
+import * as schemas from '../../contract/clusters.ts';
+import type { ClusterRequest } from '../../contract/clusters.ts';
 
 const KINDS = [
   { kind: 'login', summary: 'Start a login, whose prompts a person answers' },

@@ -1,16 +1,16 @@
 import type { FastifyReply, FastifyRequest } from 'fastify';
 import { z } from 'zod';
-import * as cluster from '../../campaign/cluster.ts';
-import { readDocument } from '../../campaign/document.ts';
-import { InvalidInput, locating, validate } from '../../campaign/mistakes.ts';
+import * as cluster from '../../schedulers/cluster.ts';
+import { readDocument } from '../../definition/document/index.ts';
+import { InvalidInput, locating, validate } from '../../model/mistakes.ts';
 import { createCluster, deleteCluster, updateCluster } from '../../store/clusters.ts';
 import { configOf, describeCluster, findCluster, listClusters } from '../../store/read/clusters.ts';
 import type { ApiContext, App } from '../context.ts';
 import { bytesOf, etagOf, revisionWanted } from '../input.ts';
 import { clusterIn } from '../lookup.ts';
 import { sealClusterConfig } from '../sealing.ts';
-import { clusterParams, clusterSchema, type Cluster } from '../schemas/clusters.ts';
-import { pageOf, pageQuery } from '../schemas/common.ts';
+import { clusterParams, clusterSchema, type Cluster } from '../../contract/clusters.ts';
+import { pageOf, pageQuery } from '../../contract/common.ts';
 
 /** The configuration in the body, with its secrets sealed. `name` is the one that it must have. */
 async function configIn(

@@ -1,10 +1,10 @@
 // The routes that take a definition: the dry run, creating a campaign, and revising one.
 import type { FastifyRequest } from 'fastify';
-import { targetForName, targetOf, type Target } from '../../campaign/cluster.ts';
-import { readDefinition, type Definition } from '../../campaign/definition/index.ts';
-import { InvalidInput, quoted, withLines } from '../../campaign/mistakes.ts';
-import { describePlan } from '../../campaign/plan/describe.ts';
-import { plan } from '../../campaign/plan/index.ts';
+import { targetForName, targetOf, type Target } from '../../schedulers/cluster.ts';
+import { readDefinition, type Definition } from '../../definition/index.ts';
+import { InvalidInput, quoted, withLines } from '../../model/mistakes.ts';
+import { describePlan } from '../../plan/describe.ts';
+import { plan } from '../../plan/index.ts';
 import { Conflict, createCampaign, reviseCampaign } from '../../store/campaigns/index.ts';
 import type { Db } from '../../store/db.ts';
 import { findCampaign } from '../../store/read/campaigns.ts';
@@ -15,9 +15,9 @@ import type { ApiContext, App } from '../context.ts';
 import { bytesOf, etagOf, revisionWanted } from '../input.ts';
 import { campaignIn, clusterIn, statusIn } from '../lookup.ts';
 import { noSuch, Refusal } from '../problems.ts';
-import { campaignParams, overridesQuery, postedCampaignSchema } from '../schemas/campaigns.ts';
-import type { Mistake } from '../schemas/common.ts';
-import { planSchema, revisedSchema, reviseQuery } from '../schemas/plans.ts';
+import { campaignParams, overridesQuery, postedCampaignSchema } from '../../contract/campaigns.ts';
+import type { Mistake } from '../../contract/common.ts';
+import { planSchema, revisedSchema, reviseQuery } from '../../contract/plans.ts';
 import { maskDefinition, sealDefinition } from '../sealing.ts';
 
 type Locate = (mistakes: Mistake[]) => Mistake[];

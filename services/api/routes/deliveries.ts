@@ -4,8 +4,8 @@ import { listDeliveries, pingWebhook, redeliver } from '../../store/webhooks.ts'
 import type { ApiContext, App } from '../context.ts';
 import { webhookIn } from '../lookup.ts';
 import { notFound } from '../problems.ts';
-import { pageOf } from '../schemas/common.ts';
-import * as schemas from '../schemas/webhooks.ts';
+import { pageOf } from '../../contract/common.ts';
+import * as schemas from '../../contract/webhooks.ts';
 
 export function deliveryRoutes(app: App, context: ApiContext): void {
   const { db } = context;

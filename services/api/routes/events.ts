@@ -4,8 +4,8 @@ import type { ApiContext, App } from '../context.ts';
 import { preferredType } from '../input.ts';
 import { alsoAs } from '../openapi.ts';
 import { Refusal } from '../problems.ts';
-import { longCursor, pageOf } from '../schemas/common.ts';
-import { eventSchema, eventsQuery } from '../schemas/events.ts';
+import { longCursor, pageOf } from '../../contract/common.ts';
+import { eventSchema, eventsQuery } from '../../contract/events.ts';
 import { EVENT_STREAM, serverSentEvent } from '../streams.ts';
 
 function lastSeen(request: FastifyRequest): string | undefined {

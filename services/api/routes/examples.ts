@@ -3,8 +3,8 @@ import { join } from 'node:path';
 import { packageRoot } from '../../store/package-root.ts';
 import { pageWithin } from '../../store/read/page.ts';
 import type { App } from '../context.ts';
-import { pageOf, pageQuery } from '../schemas/common.ts';
-import { exampleSchema, type Example } from '../schemas/service.ts';
+import { pageOf, pageQuery } from '../../contract/common.ts';
+import { exampleSchema, type Example } from '../../contract/service.ts';
 
 const FOLDER = join(packageRoot, 'examples');
 const YAML_FILE = /\.ya?ml$/;

@@ -2,9 +2,9 @@ import { listJobs, listSuspectHosts, readJob } from '../../store/read/jobs.ts';
 import type { ApiContext, App } from '../context.ts';
 import { campaignIn, stageIdFor } from '../lookup.ts';
 import { notFound } from '../problems.ts';
-import { campaignParams } from '../schemas/campaigns.ts';
-import { pageOf, pageQuery } from '../schemas/common.ts';
-import * as schemas from '../schemas/jobs.ts';
+import { campaignParams } from '../../contract/campaigns.ts';
+import { pageOf, pageQuery } from '../../contract/common.ts';
+import * as schemas from '../../contract/jobs.ts';
 
 export function jobRoutes(app: App, { db }: ApiContext): void {
   const config = { access: 'viewer' } as const;

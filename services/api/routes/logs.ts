@@ -8,8 +8,8 @@ import { preferredType } from '../input.ts';
 import { stageIn } from '../lookup.ts';
 import { alsoAs } from '../openapi.ts';
 import { notFound, Refusal } from '../problems.ts';
-import { logsQuery, logTailSchema } from '../schemas/logs.ts';
-import { stageParams } from '../schemas/stages.ts';
+import { logsQuery, logTailSchema } from '../../contract/logs.ts';
+import { stageParams } from '../../contract/stages.ts';
 import { EVENT_STREAM, serverSentEvent } from '../streams.ts';
 
 function idOf({ log, position }: LogPlace): string {

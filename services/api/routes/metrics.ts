@@ -5,11 +5,11 @@ import type { ApiContext, App } from '../context.ts';
 import { preferredType } from '../input.ts';
 import { campaignIn, stageIn } from '../lookup.ts';
 import { alsoAs } from '../openapi.ts';
-import { campaignParams } from '../schemas/campaigns.ts';
-import { pageOf } from '../schemas/common.ts';
-import { curveSchema, metricSchema, seriesSchema } from '../schemas/metrics.ts';
-import { metricsQuery, seriesQuery } from '../schemas/metrics.ts';
-import { stageParams } from '../schemas/stages.ts';
+import { campaignParams } from '../../contract/campaigns.ts';
+import { pageOf } from '../../contract/common.ts';
+import { curveSchema, metricSchema, seriesSchema } from '../../contract/metrics.ts';
+import { metricsQuery, seriesQuery } from '../../contract/metrics.ts';
+import { stageParams } from '../../contract/stages.ts';
 
 /** Every cell is a number or a flag, so none can be read as a formula. */
 const CSV = { columns: Object.keys(metricSchema.shape), cast: { boolean: String } };

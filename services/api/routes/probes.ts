@@ -1,6 +1,6 @@
 import { z } from 'zod';
 import type { App } from '../context.ts';
-import { healthSchema, readinessSchema, type Readiness } from '../schemas/service.ts';
+import { healthSchema, readinessSchema, type Readiness } from '../../contract/service.ts';
 
 export interface Probes {
   /** Whether each thing that this process needs is working, by name. */

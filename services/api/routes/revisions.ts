@@ -1,13 +1,13 @@
 import { z } from 'zod';
-import { exportDefinition } from '../../campaign/definition/index.ts';
+import { exportDefinition } from '../../definition/index.ts';
 import { listRevisions, readRevision } from '../../store/read/revisions.ts';
 import type { ApiContext, App } from '../context.ts';
 import { etagOf, preferredType } from '../input.ts';
 import { campaignIn } from '../lookup.ts';
 import { alsoAs } from '../openapi.ts';
 import { Refusal } from '../problems.ts';
-import { campaignParams, revisionDetailSchema, revisionSchema } from '../schemas/campaigns.ts';
-import { pageOf, pageQuery, queryInteger } from '../schemas/common.ts';
+import { campaignParams, revisionDetailSchema, revisionSchema } from '../../contract/campaigns.ts';
+import { pageOf, pageQuery, queryInteger } from '../../contract/common.ts';
 import { maskDefinition } from '../sealing.ts';
 
 const YAML = 'application/yaml';

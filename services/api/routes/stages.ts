@@ -1,17 +1,17 @@
 import type { FastifyRequest } from 'fastify';
-import type { Command } from '../../campaign/commands.ts';
-import { describeStage } from '../../campaign/plan/describe.ts';
+import type { Command } from '../../model/commands.ts';
+import { describeStage } from '../../plan/describe.ts';
 import { commandCampaign } from '../../store/campaigns/index.ts';
 import { readRevision } from '../../store/read/revisions.ts';
 import { listStages } from '../../store/read/stages.ts';
 import type { ApiContext, App } from '../context.ts';
 import { campaignIn, stageIn } from '../lookup.ts';
 import { notFound } from '../problems.ts';
-import { campaignParams } from '../schemas/campaigns.ts';
-import { pageOf } from '../schemas/common.ts';
-import { stageDetailSchema } from '../schemas/plans.ts';
-import { rollbackBody, stageParams, stageSchema, stagesQuery } from '../schemas/stages.ts';
-import type { Stage } from '../schemas/stages.ts';
+import { campaignParams } from '../../contract/campaigns.ts';
+import { pageOf } from '../../contract/common.ts';
+import { stageDetailSchema } from '../../contract/plans.ts';
+import { rollbackBody, stageParams, stageSchema, stagesQuery } from '../../contract/stages.ts';
+import type { Stage } from '../../contract/stages.ts';
 
 type StageRequest = FastifyRequest<{ Params: { name: string; stage: string } }>;
 

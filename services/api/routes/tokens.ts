@@ -1,15 +1,15 @@
 import { z } from 'zod';
-import { InvalidInput } from '../../campaign/mistakes.ts';
-import { parseDuration } from '../../campaign/quantities.ts';
+import { InvalidInput } from '../../model/mistakes.ts';
+import { parseDuration } from '../../model/quantities.ts';
 import { pageWithin } from '../../store/read/page.ts';
 import { covers } from '../../store/read/scope.ts';
 import { createToken, findToken, listTokens, revokeToken } from '../../store/tokens.ts';
 import type { Caller, Grant } from '../../store/tokens.ts';
 import type { ApiContext, App } from '../context.ts';
 import { Refusal } from '../problems.ts';
-import { pageOf, pageQuery } from '../schemas/common.ts';
-import { meSchema, newTokenSchema, tokenBody, tokenParams } from '../schemas/tokens.ts';
-import { tokenSchema, type TokenBody } from '../schemas/tokens.ts';
+import { pageOf, pageQuery } from '../../contract/common.ts';
+import { meSchema, newTokenSchema, tokenBody, tokenParams } from '../../contract/tokens.ts';
+import { tokenSchema, type TokenBody } from '../../contract/tokens.ts';
 
 function expiryOf({ expiresAt, expiresIn }: TokenBody): Date | undefined {
   if (expiresIn !== undefined) return new Date(Date.now() + parseDuration(expiresIn));

@@ -1,13 +1,13 @@
 import { z } from 'zod';
-import { MASK } from '../../campaign/definition/index.ts';
-import { InvalidInput } from '../../campaign/mistakes.ts';
+import { MASK } from '../../definition/index.ts';
+import { InvalidInput } from '../../model/mistakes.ts';
 import { pageWithin } from '../../store/read/page.ts';
 import { listWebhooks, webhookOf } from '../../store/read/webhooks.ts';
 import { createWebhook, deleteWebhook, rotateSecret, updateWebhook } from '../../store/webhooks.ts';
 import type { ApiContext, App } from '../context.ts';
 import { webhookIn } from '../lookup.ts';
-import { pageOf, pageQuery } from '../schemas/common.ts';
-import * as schemas from '../schemas/webhooks.ts';
+import { pageOf, pageQuery } from '../../contract/common.ts';
+import * as schemas from '../../contract/webhooks.ts';
 import { maskingLostUrls } from '../sealing.ts';
 
 function refuseMasked(url: string | undefined): void {

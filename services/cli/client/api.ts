@@ -1,5 +1,5 @@
 // The REST API. Whatever goes wrong leaves here as a Failure.
-import type { Page, Problem } from '../../api/schemas/index.ts';
+import type { Page, Problem } from '../../contract/index.ts';
 import type { Host } from '../terminal/terminal.ts';
 import { serverOf, tokenOf, urlOf, type Query, type Route } from './address.ts';
 import { Failure, type FailureKind } from './failure.ts';

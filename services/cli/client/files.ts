@@ -1,5 +1,5 @@
 // A file on its way to the server, and the server's remarks on their way back to its lines.
-import type { Mistake } from '../../api/schemas/index.ts';
+import type { Mistake } from '../../contract/index.ts';
 import { readUpTo } from '../offline/files.ts';
 import { counted } from '../terminal/figures.ts';
 import { toned, truncate, type Span } from '../terminal/text.ts';

@@ -12,8 +12,8 @@ interface Options {
 const MAX_TRILLIONS = 9000;
 
 async function run(options: Options): Promise<void> {
-  const { milestoneTable } = await import('../../campaign/milestones.ts');
-  const { parseCount, parseTokens } = await import('../../campaign/quantities.ts');
+  const { milestoneTable } = await import('../../model/milestones.ts');
+  const { parseCount, parseTokens } = await import('../../model/quantities.ts');
   const { causeOf } = await import('../offline/files.ts');
   const { parseFraction, readOption } = await import('../offline/options.ts');
   const rows = milestoneTable({

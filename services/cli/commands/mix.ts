@@ -6,8 +6,8 @@ interface Options {
 }
 
 async function run({ inputs, columns }: Options): Promise<void> {
-  const { MAX_LIST_BYTES, mixLists } = await import('../../campaign/mix.ts');
-  const { parseShare } = await import('../../campaign/quantities.ts');
+  const { MAX_LIST_BYTES, mixLists } = await import('../../trainers/data-list.ts');
+  const { parseShare } = await import('../../model/quantities.ts');
   const { readUpTo } = await import('../offline/files.ts');
   const { readOption } = await import('../offline/options.ts');
   if (inputs.length % 2 !== 0) {

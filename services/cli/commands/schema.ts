@@ -6,7 +6,7 @@ export function register(program: Command): void {
     .description('Print the JSON Schema of a campaign definition, for editors')
     .addHelpText('after', '\nExample:\n  anneal schema > campaign.schema.json')
     .action(async () => {
-      const { definitionJsonSchema } = await import('../../campaign/definition/index.ts');
+      const { definitionJsonSchema } = await import('../../definition/index.ts');
       console.log(JSON.stringify(definitionJsonSchema(), null, 2));
     });
 }

@@ -3,7 +3,7 @@ import { createServer } from 'node:http';
 import type { AddressInfo } from 'node:net';
 import { text } from 'node:stream/consumers';
 import { Webhook } from 'standardwebhooks';
-import type { NewEvent } from '../../campaign/events.ts';
+import type { NewEvent } from '../../model/events.ts';
 
 export interface Receiver {
   url: string;

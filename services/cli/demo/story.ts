@@ -1,7 +1,7 @@
 // Posts the demo's cluster, webhook and campaign as a user would, and prints what happens.
 import { EventSourceParserStream } from 'eventsource-parser/stream';
-import type { EventType, NewEvent } from '../../campaign/events.ts';
-import { quote } from '../../remote/quote.ts';
+import type { EventType, NewEvent } from '../../model/events.ts';
+import { quote } from '../../model/quote.ts';
 import { DEMO_NAME, demoCampaign } from './campaign.ts';
 import { startReceiver } from './receiver.ts';
 

@@ -1,8 +1,8 @@
-import { targetForName } from '../../campaign/cluster.ts';
-import { readDefinition } from '../../campaign/definition/index.ts';
-import { replayLog } from '../../campaign/health/replay.ts';
-import { plan } from '../../campaign/plan/index.ts';
-import type { PlannedStage } from '../../campaign/stage.ts';
+import { targetForName } from '../../schedulers/cluster.ts';
+import { readDefinition } from '../../definition/index.ts';
+import { replayLog } from '../../logs/replay.ts';
+import { plan } from '../../plan/index.ts';
+import type { PlannedStage } from '../../model/stage.ts';
 import { EXIT } from '../client/failure.ts';
 import { logBytes } from './log-bytes.ts';
 import { adviceOn, logReport } from './log-report.ts';

@@ -1,12 +1,12 @@
 // The shell for one cooldown. Its settings are those that a campaign's cooldown would get.
 import { posix } from 'node:path';
 import { shell } from '../../../generated/shell.ts';
-import { batchSchedule } from '../../campaign/batch.ts';
-import { quoted } from '../../campaign/mistakes.ts';
-import { formatRate, parseNumber } from '../../campaign/quantities.ts';
-import { quote } from '../../remote/quote.ts';
+import { batchSchedule } from '../../model/batch.ts';
+import { quoted } from '../../model/mistakes.ts';
+import { formatRate, parseNumber } from '../../model/quantities.ts';
+import { quote } from '../../model/quote.ts';
 import type { Resources } from '../../schedulers/scheduler.ts';
-import { megatronDeepSpeed as trainer } from '../../trainers/megatron-deepspeed.ts';
+import { megatronDeepSpeed as trainer } from '../../trainers/megatron-deepspeed/index.ts';
 import { overruledBy } from '../../trainers/trainer.ts';
 import type { Invocation, Run } from '../../trainers/trainer.ts';
 import { nameOf } from './cooldown-options.ts';

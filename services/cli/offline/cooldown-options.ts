@@ -1,7 +1,7 @@
 // Which cooldowns the flags of `anneal cooldown` ask for.
-import { shareOfSteps } from '../../campaign/milestones.ts';
-import { quoted } from '../../campaign/mistakes.ts';
-import { MAX_STEP, parseCount, parseTokens } from '../../campaign/quantities.ts';
+import { shareOfSteps } from '../../model/milestones.ts';
+import { quoted } from '../../model/mistakes.ts';
+import { MAX_STEP, parseCount, parseTokens } from '../../model/quantities.ts';
 import { parseFraction, readOption } from './options.ts';
 
 export interface CooldownOptions {

@@ -1,5 +1,5 @@
 // The run that `anneal cooldown` branches from. A flag counts first, then what the run recorded, then the flag's default.
-import { parseNumber } from '../../campaign/quantities.ts';
+import { parseNumber } from '../../model/quantities.ts';
 import { fixedByArch } from '../../trainers/megatron-deepspeed/review.ts';
 import { PASSED_ON, runRecord } from '../../trainers/megatron-deepspeed/run-record.ts';
 import { given, type RunSettings } from '../../trainers/trainer.ts';

@@ -1,10 +1,10 @@
 import type { Stats } from 'node:fs';
 import { mkdir, stat, writeFile } from 'node:fs/promises';
 import { dirname, join, parse } from 'node:path';
-import { targetForName } from '../../campaign/cluster.ts';
-import { MAX_DOCUMENT_BYTES } from '../../campaign/document.ts';
-import { parseCount, parseDuration } from '../../campaign/quantities.ts';
-import { decodeText } from '../../campaign/text.ts';
+import { targetForName } from '../../schedulers/cluster.ts';
+import { MAX_DOCUMENT_BYTES } from '../../definition/document/index.ts';
+import { parseCount, parseDuration } from '../../model/quantities.ts';
+import { decodeText } from '../../model/text.ts';
 import { schedulers } from '../../schedulers/index.ts';
 import { checkResources } from '../../schedulers/limits.ts';
 import type { Resources } from '../../schedulers/scheduler.ts';

@@ -2,7 +2,7 @@
 import { createReadStream } from 'node:fs';
 import { pipeline, Readable } from 'node:stream';
 import { createGunzip } from 'node:zlib';
-import { encodingOf } from '../../campaign/text.ts';
+import { encodingOf } from '../../model/text.ts';
 import { causeOf } from './files.ts';
 
 type Pieces = AsyncIterable<Buffer>;

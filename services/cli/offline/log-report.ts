@@ -1,9 +1,9 @@
 // What `check-log` says to a person.
-import { figure } from '../../campaign/health/numbers.ts';
-import type { Replay } from '../../campaign/health/replay.ts';
-import type { PlannedStage } from '../../campaign/stage.ts';
-import { blamedHost } from '../../trainers/logs/index.ts';
-import type { Nearest } from '../../trainers/logs/nearest.ts';
+import { figure } from '../../logs/numbers.ts';
+import type { Replay } from '../../logs/replay.ts';
+import type { PlannedStage } from '../../model/stage.ts';
+import { blamedHost } from '../../logs/parse/index.ts';
+import type { Nearest } from '../../logs/parse/nearest.ts';
 
 const FORMATS = {
   megatron: "as Megatron's",

@@ -1,4 +1,4 @@
-import { parseShare } from '../../campaign/quantities.ts';
+import { parseShare } from '../../model/quantities.ts';
 
 /** Reads an option's text, and names the option if that fails. */
 export function readOption<T>(flag: string, text: string, parse: (text: string) => T): T {

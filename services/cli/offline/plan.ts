@@ -1,18 +1,12 @@
-import { clusterSchema, targetForName, targetOf } from '../../campaign/cluster.ts';
-import type { Target } from '../../campaign/cluster.ts';
-import { readDefinition } from '../../campaign/definition/index.ts';
-import { MAX_DOCUMENT_BYTES, readDocument } from '../../campaign/document.ts';
-import {
-  didYouMean,
-  InvalidInput,
-  locating,
-  validate,
-  withLines,
-} from '../../campaign/mistakes.ts';
-import { describePlan, describeStage } from '../../campaign/plan/describe.ts';
-import { plan } from '../../campaign/plan/index.ts';
-import type { Plan, PlannedStage } from '../../campaign/stage.ts';
-import { plainText } from '../../trainers/logs/index.ts';
+import { clusterSchema, targetForName, targetOf } from '../../schedulers/cluster.ts';
+import type { Target } from '../../schedulers/cluster.ts';
+import { readDefinition } from '../../definition/index.ts';
+import { MAX_DOCUMENT_BYTES, readDocument } from '../../definition/document/index.ts';
+import { didYouMean, InvalidInput, locating, validate, withLines } from '../../model/mistakes.ts';
+import { describePlan, describeStage } from '../../plan/describe.ts';
+import { plan } from '../../plan/index.ts';
+import type { Plan, PlannedStage } from '../../model/stage.ts';
+import { plainText } from '../../logs/parse/index.ts';
 import { readUpTo } from './files.ts';
 import { localRunSettings } from './run-settings.ts';
 import { planTree } from './tree.ts';

@@ -1,7 +1,7 @@
 // What external runs have recorded of their settings, where their folders are on this machine.
 import { stat } from 'node:fs/promises';
 import { dirname } from 'node:path';
-import type { Outcomes, Plan } from '../../campaign/stage.ts';
+import type { Outcomes, Plan } from '../../model/stage.ts';
 import { trainers, type TrainerName } from '../../trainers/index.ts';
 import { MAX_RECORD_BYTES, recordedValues } from '../../trainers/run-record.ts';
 import type { RunRecord } from '../../trainers/trainer.ts';

@@ -1,8 +1,8 @@
 // A plan as a tree of stages, one a line.
-import { formatMistake } from '../../campaign/mistakes.ts';
-import type { DescribedPlan, PlanStage } from '../../campaign/plan/describe.ts';
-import { formatRate, formatTokens } from '../../campaign/quantities.ts';
-import { plainText } from '../../trainers/logs/index.ts';
+import { formatMistake } from '../../model/mistakes.ts';
+import type { DescribedPlan, PlanStage } from '../../plan/describe.ts';
+import { formatRate, formatTokens } from '../../model/quantities.ts';
+import { plainText } from '../../logs/parse/index.ts';
 import { mixShare } from '../terminal/figures.ts';
 
 /** Deeper stages are drawn at this depth, so that a long chain stays on the screen. */

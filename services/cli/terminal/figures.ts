@@ -1,7 +1,7 @@
 // Figures as people read them. Null passes through, for a table to show as a dash.
 import { toned, type Span, type Tone } from './text.ts';
 
-export { formatNodeHours as hours, formatPercent as percent } from '../../campaign/quantities.ts';
+export { formatNodeHours as hours, formatPercent as percent } from '../../model/quantities.ts';
 
 const UNITS = [
   ['d', 86_400],

@@ -4,7 +4,7 @@ import { writeFile } from 'node:fs/promises';
 import { createServer } from 'node:net';
 import { join } from 'node:path';
 import { text } from 'node:stream/consumers';
-import { quoteAll } from '../quote.ts';
+import { quoteAll } from '../../model/quote.ts';
 
 // If no answer comes, the helper ends ssh and itself: ssh would take its exit as an empty passcode.
 const HELPER = `

@@ -1,6 +1,6 @@
 // Starts the system client.
 import { spawn, type ChildProcessWithoutNullStreams } from 'node:child_process';
-import type { OpensshConfig } from '../../campaign/cluster-connection.ts';
+import type { OpensshConfig } from '../../schedulers/cluster-connection.ts';
 import { channelOf, expandHome, LOGIN_TIMEOUT_MS } from '../transport.ts';
 
 /** A ProxyCommand may need any other variable, but `SendEnv *` must not carry these off. */

@@ -1,5 +1,5 @@
 // The `openssh` connection type: the system client, for certificates, Kerberos and ssh_config.
-import type { OpensshConfig } from '../../campaign/cluster-connection.ts';
+import type { OpensshConfig } from '../../schedulers/cluster-connection.ts';
 import type { ConnectOptions } from '../connection.ts';
 import { channelOf, deferred, type Channel, type Transport } from '../transport.ts';
 import { clientFor, query, settings, type Client } from './client.ts';

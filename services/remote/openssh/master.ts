@@ -2,7 +2,7 @@
 import { mkdtemp, rm } from 'node:fs/promises';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
-import type { OpensshConfig } from '../../campaign/cluster-connection.ts';
+import type { OpensshConfig } from '../../schedulers/cluster-connection.ts';
 import { oneLine } from '../../schedulers/common.ts';
 import { ConnectionError, messageOf, type ConnectOptions } from '../connection.ts';
 import { changedKey, pinnedIn, unknownKey } from '../ssh/host-keys.ts';

@@ -1,6 +1,6 @@
 import { readFile } from 'node:fs/promises';
 import ssh2, { type ParsedKey } from 'ssh2';
-import type { Credentials } from '../../campaign/cluster-connection.ts';
+import type { Credentials } from '../../schedulers/cluster-connection.ts';
 import { ConnectionError, messageOf, type ConnectOptions } from '../connection.ts';
 import { expandHome } from '../transport.ts';
 

@@ -2,7 +2,7 @@
 import { createHash, createHmac } from 'node:crypto';
 import { readFile } from 'node:fs/promises';
 import type { ServerHostKeyAlgorithm } from 'ssh2';
-import type { Trust } from '../../campaign/cluster-connection.ts';
+import type { Trust } from '../../schedulers/cluster-connection.ts';
 import { ConnectionError, messageOf } from '../connection.ts';
 import { expandHome } from '../transport.ts';
 

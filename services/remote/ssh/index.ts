@@ -1,6 +1,6 @@
 // The `ssh` connection type: ssh2, directly or through a jump host.
 import type { Client, ClientChannel } from 'ssh2';
-import type { Credentials, SshConfig, Trust } from '../../campaign/cluster-connection.ts';
+import type { Credentials, SshConfig, Trust } from '../../schedulers/cluster-connection.ts';
 import { ConnectionError, messageOf, type ConnectOptions } from '../connection.ts';
 import { LOGIN_TIMEOUT_MS, type Channel, type Transport } from '../transport.ts';
 import { hasCredentials, loadKeys, type Keys } from './credentials.ts';

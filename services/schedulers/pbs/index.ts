@@ -1,6 +1,6 @@
 // OpenPBS and PBS Professional. The quirks named here were measured on OpenPBS 23.06.
 import { shell } from '../../../generated/shell.ts';
-import { quote, quoteAll } from '../../remote/quote.ts';
+import { quote, quoteAll } from '../../model/quote.ts';
 import { complaint, fragment, judgeSubmit, linesOf } from '../common.ts';
 import type { FindResult, Output, Scheduler, Submission, SubmitResult } from '../scheduler.ts';
 import { directives, nodesAskedBy, optionsIn, reserved } from './directives.ts';

@@ -1,6 +1,6 @@
 // Slurm, with or without accounting. The quirks named here were measured on 22.05.
 import { shell } from '../../../generated/shell.ts';
-import { quote, quoteAll } from '../../remote/quote.ts';
+import { quote, quoteAll } from '../../model/quote.ts';
 import { complaint, fragment, judgeSubmit, linesOf } from '../common.ts';
 import type { FindResult, Output, Scheduler, Submission, SubmitResult } from '../scheduler.ts';
 import { directives, optionsIn, reserved } from './directives.ts';

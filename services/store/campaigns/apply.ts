@@ -1,9 +1,9 @@
 // Writes what a decision changed, and nothing else.
 import { isDeepStrictEqual } from 'node:util';
 import type { Prisma } from '../../../generated/prisma/client.ts';
-import type { Decision } from '../../campaign/decide/index.ts';
-import type { StageSnapshot } from '../../campaign/decide/snapshot.ts';
-import { renderScript } from '../../campaign/script.ts';
+import type { Decision } from '../../decide/index.ts';
+import type { StageSnapshot } from '../../decide/snapshot.ts';
+import { renderScript } from '../../job/script.ts';
 import type { Tx } from '../db.ts';
 import { dropMetricsAfter } from '../metrics.ts';
 import { asJson, toDate, updateRows } from '../rows.ts';

@@ -1,5 +1,5 @@
 // Every write to a campaign, its stages or its jobs is made under the lock on the campaign's row.
-import type { NewEvent } from '../../campaign/events.ts';
+import type { NewEvent } from '../../model/events.ts';
 import type { Queues } from '../../queue/queues.ts';
 import type { Db, Tx } from '../db.ts';
 import { recordEvents } from '../events.ts';

@@ -1,4 +1,4 @@
-import { type Command, CommandRefused } from '../../campaign/commands.ts';
+import { type Command, CommandRefused } from '../../model/commands.ts';
 import type { Tx } from '../db.ts';
 import { change, lockCampaignNamed, type StoreContext } from './change.ts';
 import { reconcile } from './reconcile.ts';

@@ -1,8 +1,8 @@
 import { isDeepStrictEqual } from 'node:util';
-import type { Target } from '../../campaign/cluster.ts';
-import type { Definition } from '../../campaign/definition/index.ts';
-import { plan } from '../../campaign/plan/index.ts';
-import type { Plan } from '../../campaign/stage.ts';
+import type { Target } from '../../schedulers/cluster.ts';
+import type { Definition } from '../../definition/index.ts';
+import { plan } from '../../plan/index.ts';
+import type { Plan } from '../../model/stage.ts';
 import type { Tx } from '../db.ts';
 import { asJson } from '../rows.ts';
 import { change, type StoreContext } from './change.ts';

@@ -1,4 +1,4 @@
-import type { Mistake } from '../../campaign/stage.ts';
+import type { Mistake } from '../../model/stage.ts';
 
 /** The request is sound, but clashes with what is stored or has run. */
 export class Conflict extends Error {

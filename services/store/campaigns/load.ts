@@ -1,6 +1,6 @@
 // Reads a campaign into the snapshot that `decide` takes.
 import type { Job, Log, Stage } from '../../../generated/prisma/client.ts';
-import { type ClusterConfig, type Target, targetOf } from '../../campaign/cluster.ts';
+import { type ClusterConfig, type Target, targetOf } from '../../schedulers/cluster.ts';
 import {
   type CampaignStatus,
   type JobSnapshot,
@@ -10,11 +10,11 @@ import {
   type Snapshot,
   type StageSnapshot,
   type StageStatus,
-} from '../../campaign/decide/snapshot.ts';
-import type { LogDigest } from '../../campaign/digest.ts';
-import { parseDuration } from '../../campaign/quantities.ts';
-import type { PlannedStage } from '../../campaign/stage.ts';
-import type { ClusterState } from '../../campaign/states.ts';
+} from '../../decide/snapshot.ts';
+import type { LogDigest } from '../../model/digest.ts';
+import { parseDuration } from '../../model/quantities.ts';
+import type { PlannedStage } from '../../model/stage.ts';
+import type { ClusterState } from '../../model/states.ts';
 import type { Tx } from '../db.ts';
 import { fromJson, toTime } from '../rows.ts';
 import { allowFor } from './change.ts';

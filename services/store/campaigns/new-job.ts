@@ -1,6 +1,6 @@
 import { randomBytes } from 'node:crypto';
 import type { Prisma } from '../../../generated/prisma/client.ts';
-import type { PlannedStage } from '../../campaign/stage.ts';
+import type { PlannedStage } from '../../model/stage.ts';
 import { launchHashOf } from './specs.ts';
 
 type JobColumns = Pick<

@@ -1,7 +1,7 @@
-import type { Command } from '../../campaign/commands.ts';
-import { decide } from '../../campaign/decide/index.ts';
-import type { NewEvent } from '../../campaign/events.ts';
-import { InvalidInput } from '../../campaign/mistakes.ts';
+import type { Command } from '../../model/commands.ts';
+import { decide } from '../../decide/index.ts';
+import type { NewEvent } from '../../model/events.ts';
+import { InvalidInput } from '../../model/mistakes.ts';
 import { applyDecision } from './apply.ts';
 import { type Change, change, lockCampaign, type StoreContext } from './change.ts';
 import { type Loaded, loadCampaign } from './load.ts';

@@ -1,11 +1,11 @@
 // Plans the latest revision again: with what running has told, or because its sample orders are stale.
-import { begunStages, hasStaleOrder } from '../../campaign/begun.ts';
-import type { Target } from '../../campaign/cluster.ts';
-import type { Snapshot } from '../../campaign/decide/snapshot.ts';
-import type { Definition } from '../../campaign/definition/index.ts';
-import { InvalidInput } from '../../campaign/mistakes.ts';
-import { plan } from '../../campaign/plan/index.ts';
-import type { Mistake, Plan } from '../../campaign/stage.ts';
+import { begunStages, hasStaleOrder } from '../../decide/begun.ts';
+import type { Target } from '../../schedulers/cluster.ts';
+import type { Snapshot } from '../../decide/snapshot.ts';
+import type { Definition } from '../../definition/index.ts';
+import { InvalidInput } from '../../model/mistakes.ts';
+import { plan } from '../../plan/index.ts';
+import type { Mistake, Plan } from '../../model/stage.ts';
 import type { Tx } from '../db.ts';
 import { asJson, fromJson } from '../rows.ts';
 import type { Change } from './change.ts';

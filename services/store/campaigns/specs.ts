@@ -1,8 +1,8 @@
 // Planned stages are large and rarely change, so each process keeps those that it has read.
 import { createHash } from 'node:crypto';
-import { mixOf } from '../../campaign/shares.ts';
-import type { PlannedStage } from '../../campaign/stage.ts';
-import { withoutContents } from '../../trainers/formats.ts';
+import { mixOf } from '../../model/shares.ts';
+import type { PlannedStage } from '../../model/stage.ts';
+import { withoutContents } from '../../model/checkpoint-layout.ts';
 import type { Tx } from '../db.ts';
 import { fromJson } from '../rows.ts';
 

@@ -1,4 +1,4 @@
-import type { PlannedStage } from '../../campaign/stage.ts';
+import type { PlannedStage } from '../../model/stage.ts';
 import type { Tx } from '../db.ts';
 import { asJson, updateRows } from '../rows.ts';
 import { allowFor } from './change.ts';

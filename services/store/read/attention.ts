@@ -1,6 +1,6 @@
-import { BUDGET_WARNING_SHARE } from '../../campaign/decide/budget.ts';
-import type { Attention } from '../../api/schemas/campaigns.ts';
-import { OPEN_CAMPAIGN } from '../../campaign/states.ts';
+import { BUDGET_WARNING_SHARE } from '../../decide/budget.ts';
+import type { Attention } from '../../contract/campaigns.ts';
+import { OPEN_CAMPAIGN } from '../../model/states.ts';
 import type { StatusRow } from './campaigns.ts';
 
 const MOST_OF_A_KIND = 20;

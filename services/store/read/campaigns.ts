@@ -1,7 +1,7 @@
 import { Prisma } from '../../../generated/prisma/client.ts';
-import type { Campaign } from '../../api/schemas/campaigns.ts';
-import type { Page, PageQuery } from '../../api/schemas/common.ts';
-import { STAGE_STATES, type CampaignState, type ClusterState } from '../../campaign/states.ts';
+import type { Campaign } from '../../contract/campaigns.ts';
+import type { Page, PageQuery } from '../../contract/common.ts';
+import { STAGE_STATES, type CampaignState, type ClusterState } from '../../model/states.ts';
 import type { Db } from '../db.ts';
 import { attentionOf } from './attention.ts';
 import { iso, mapPage, pageFrom } from './page.ts';

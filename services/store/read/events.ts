@@ -1,7 +1,7 @@
 import type { Event as EventRow, Prisma } from '../../../generated/prisma/client.ts';
-import type { Page } from '../../api/schemas/common.ts';
-import type { Event, EventsQuery } from '../../api/schemas/events.ts';
-import { EVENT_TYPES } from '../../campaign/events.ts';
+import type { Page } from '../../contract/common.ts';
+import type { Event, EventsQuery } from '../../contract/events.ts';
+import { EVENT_TYPES } from '../../model/events.ts';
 import type { Db } from '../db.ts';
 import { matchesType } from '../events.ts';
 import { byId, mapPage, pageFrom } from './page.ts';

@@ -1,7 +1,7 @@
 import type { Prisma } from '../../../generated/prisma/client.ts';
-import type { Page, PageQuery } from '../../api/schemas/common.ts';
-import type { Job, JobDetail, SuspectHost } from '../../api/schemas/jobs.ts';
-import type { EndReason, JobState } from '../../campaign/states.ts';
+import type { Page, PageQuery } from '../../contract/common.ts';
+import type { Job, JobDetail, SuspectHost } from '../../contract/jobs.ts';
+import type { EndReason, JobState } from '../../model/states.ts';
 import type { Db } from '../db.ts';
 import { byId, iso, mapPage, pageFrom } from './page.ts';
 

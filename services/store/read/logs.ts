@@ -1,6 +1,6 @@
 // Which log to show. Its text comes from ../logs.ts.
 import type { Prisma } from '../../../generated/prisma/client.ts';
-import { ENDED_STAGE, type StageState } from '../../campaign/states.ts';
+import { ENDED_STAGE, type StageState } from '../../model/states.ts';
 import type { Db } from '../db.ts';
 
 /** A stage's logs, or only that of one of its jobs. */

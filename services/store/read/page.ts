@@ -1,4 +1,4 @@
-import type { Page, PageQuery } from '../../api/schemas/common.ts';
+import type { Page, PageQuery } from '../../contract/common.ts';
 
 /** `rows` were read with `take: limit + 1`: the extra one shows that another page follows. */
 export function pageFrom<Row>(

@@ -1,5 +1,5 @@
 // How far a campaign has come and when it will end, from its stages' plain columns.
-import type { StageKind, StageState } from '../../campaign/states.ts';
+import type { StageKind, StageState } from '../../model/states.ts';
 
 export interface StageProgress {
   name: string;

@@ -1,9 +1,9 @@
 // What the charts of a whole campaign draw, in columns: logged figures and planned rates.
-import type { Page } from '../../api/schemas/common.ts';
-import type { Curve, Series, SeriesQuery } from '../../api/schemas/metrics.ts';
-import { stepAtTokens } from '../../campaign/batch.ts';
-import { cornerSteps, rateAt, type RateSchedule } from '../../campaign/rate.ts';
-import type { PlannedStage } from '../../campaign/stage.ts';
+import type { Page } from '../../contract/common.ts';
+import type { Curve, Series, SeriesQuery } from '../../contract/metrics.ts';
+import { stepAtTokens } from '../../model/batch.ts';
+import { cornerSteps, rateAt, type RateSchedule } from '../../model/rate.ts';
+import type { PlannedStage } from '../../model/stage.ts';
 import type { Db } from '../db.ts';
 import { readSeries } from '../metrics.ts';
 import { pageFrom } from './page.ts';

@@ -1,9 +1,9 @@
 import { Prisma } from '../../../generated/prisma/client.ts';
-import type { Page, PageQuery } from '../../api/schemas/common.ts';
-import type { Stage } from '../../api/schemas/stages.ts';
-import { tokensAt } from '../../campaign/batch.ts';
-import type { PlannedStage } from '../../campaign/stage.ts';
-import type { StageKind, StageState } from '../../campaign/states.ts';
+import type { Page, PageQuery } from '../../contract/common.ts';
+import type { Stage } from '../../contract/stages.ts';
+import { tokensAt } from '../../model/batch.ts';
+import type { PlannedStage } from '../../model/stage.ts';
+import type { StageKind, StageState } from '../../model/states.ts';
 import type { Db } from '../db.ts';
 import { iso, mapPage, pageFrom } from './page.ts';
 import { finishTime, stageProgress, stageSecondsLeft } from './progress.ts';

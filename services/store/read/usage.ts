@@ -1,5 +1,5 @@
 import { Prisma } from '../../../generated/prisma/client.ts';
-import type { Usage } from '../../api/schemas/campaigns.ts';
+import type { Usage } from '../../contract/campaigns.ts';
 
 export type UsageTotals = Omit<Usage, 'lostShare'>;
 

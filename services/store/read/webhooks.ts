@@ -1,6 +1,6 @@
 import type { Webhook as WebhookRow } from '../../../generated/prisma/client.ts';
-import type { Delivery, Webhook } from '../../api/schemas/webhooks.ts';
-import { MASK } from '../../campaign/definition/index.ts';
+import type { Delivery, Webhook } from '../../contract/webhooks.ts';
+import { MASK } from '../../definition/index.ts';
 import type { Sealer } from '../secrets.ts';
 import { webhookUrl } from '../webhooks.ts';
 import type { Attempt, DeliveryWithEvent, WebhookContext } from '../webhooks.ts';

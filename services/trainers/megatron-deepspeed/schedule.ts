@@ -1,6 +1,6 @@
 // A planned curve in the terms of Megatron-DeepSpeed's scheduler, and the curves that it cannot follow.
-import { isEndless } from '../../campaign/rate.ts';
-import type { RateSchedule } from '../../campaign/rate.ts';
+import { isEndless } from '../../model/rate.ts';
+import type { RateSchedule } from '../../model/rate.ts';
 import type { Options, Remark, Run } from '../trainer.ts';
 
 /**

@@ -1,6 +1,6 @@
-import type { Campaign, Job, Stage } from '../../api/schemas/index.ts';
+import type { Campaign, Job, Stage } from '../../contract/index.ts';
 
-export type * from '../../api/schemas/index.ts';
+export type * from '../../contract/index.ts';
 
 export type StageState = Stage['state'];
 export type EndReason = NonNullable<Job['endReason']>;

@@ -1,11 +1,11 @@
 // The real `plan` and `decide`, with a stand-in for the workers, on a simulated cluster.
-import { targetForName } from '../../../services/campaign/cluster.ts';
-import type { Command } from '../../../services/campaign/commands.ts';
-import { decide } from '../../../services/campaign/decide/index.ts';
-import type { Snapshot, StageSnapshot } from '../../../services/campaign/decide/snapshot.ts';
-import { readDefinition } from '../../../services/campaign/definition/index.ts';
-import { plan } from '../../../services/campaign/plan/index.ts';
-import type { Plan } from '../../../services/campaign/stage.ts';
+import { targetForName } from '../../../services/schedulers/cluster.ts';
+import type { Command } from '../../../services/model/commands.ts';
+import { decide } from '../../../services/decide/index.ts';
+import type { Snapshot, StageSnapshot } from '../../../services/decide/snapshot.ts';
+import { readDefinition } from '../../../services/definition/index.ts';
+import { plan } from '../../../services/plan/index.ts';
+import type { Plan } from '../../../services/model/stage.ts';
 import type { SimCluster, SimJob } from './cluster.ts';
 import { lookAt, type Rhythm } from './facts.ts';
 

@@ -1,5 +1,5 @@
 // A cluster and its trainers on a simulated clock. It keeps its own record of what went wrong.
-import type { PlannedStage } from '../../../services/campaign/stage.ts';
+import type { PlannedStage } from '../../../services/model/stage.ts';
 
 export interface Fault {
   kind: 'crash' | 'hang' | 'nan' | 'node_failure';

@@ -1,7 +1,7 @@
 // Campaigns too large to run here. They are posted over REST, and their progress is then written
 // straight into the database: their losses are made up. Use a site with no workers.
-import { tokensAt } from '../../../services/campaign/batch.ts';
-import { rateAt } from '../../../services/campaign/rate.ts';
+import { tokensAt } from '../../../services/model/batch.ts';
+import { rateAt } from '../../../services/model/rate.ts';
 
 const BATCH_ROWS = 50_000;
 const SECONDS_A_STEP = 4;

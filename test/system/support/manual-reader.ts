@@ -4,7 +4,7 @@ import { once } from 'node:events';
 import { chmodSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect } from 'vitest';
-import { quoteAll } from '../../../services/remote/quote.ts';
+import { quoteAll } from '../../../services/model/quote.ts';
 import { freePort } from '../../../services/store/embedded/index.ts';
 import { afterTest, testDatabase, testFolder } from '../../support/database.ts';
 import { readText, writeFiles } from '../../support/folders.ts';

@@ -1,6 +1,6 @@
 // Stores how a cluster's login stands, with one event for each change.
-import type { EventType } from '../../../services/campaign/events.ts';
-import type { ClusterState } from '../../../services/campaign/states.ts';
+import type { EventType } from '../../../services/model/events.ts';
+import type { ClusterState } from '../../../services/model/states.ts';
 import type { CheckResult } from '../../../services/remote/check.ts';
 import type { Connection } from '../../../services/remote/connection.ts';
 import { oneLine } from '../../../services/schedulers/common.ts';

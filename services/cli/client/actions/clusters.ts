@@ -1,4 +1,4 @@
-import type { Cluster } from '../../../api/schemas/index.ts';
+import type { Cluster } from '../../../contract/index.ts';
 import { readFile, sending } from '../files.ts';
 import { confirm, report, show, showList, type Flags, type Session } from '../session.ts';
 import { clustersView, clusterView } from '../views/administration.ts';

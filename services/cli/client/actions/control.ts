@@ -1,5 +1,5 @@
 // pause, resume, cancel, retry, rollback and release.
-import type { Campaign, Pin, Stage } from '../../../api/schemas/index.ts';
+import type { Campaign, Pin, Stage } from '../../../contract/index.ts';
 import { bytes, counted } from '../../terminal/figures.ts';
 import { toned, type Line } from '../../terminal/text.ts';
 import { routeTo, type Route } from '../address.ts';

@@ -1,6 +1,6 @@
 // submit, apply, export and revisions.
-import type { Campaign, Plan, PostedCampaign, Revised } from '../../../api/schemas/index.ts';
-import type { Revision, RevisionDetail } from '../../../api/schemas/index.ts';
+import type { Campaign, Plan, PostedCampaign, Revised } from '../../../contract/index.ts';
+import type { Revision, RevisionDetail } from '../../../contract/index.ts';
 import { counted } from '../../terminal/figures.ts';
 import { routeTo } from '../address.ts';
 import { Failure, isFailure } from '../failure.ts';

@@ -1,4 +1,4 @@
-import type { Event } from '../../../api/schemas/index.ts';
+import type { Event } from '../../../contract/index.ts';
 import { routeTo } from '../address.ts';
 import { followStream, keepContact } from '../follow.ts';
 import { showList, type Flags, type Session } from '../session.ts';

@@ -1,5 +1,5 @@
 // A login or a check. The worker that holds the cluster does it, and a person answers its prompts.
-import type { AnswersBody, ClusterRequest } from '../../../api/schemas/index.ts';
+import type { AnswersBody, ClusterRequest } from '../../../contract/index.ts';
 import { openKeyboard, type Keyboard } from '../../terminal/keyboard.ts';
 import { Failure } from '../failure.ts';
 import { keepContact, pacer } from '../follow.ts';

@@ -1,4 +1,4 @@
-import type { Campaign, LogPiece, LogTail, Stage } from '../../../api/schemas/index.ts';
+import type { Campaign, LogPiece, LogTail, Stage } from '../../../contract/index.ts';
 import { toned } from '../../terminal/text.ts';
 import { routeTo } from '../address.ts';
 import { Failure } from '../failure.ts';

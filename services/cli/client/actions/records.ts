@@ -1,6 +1,6 @@
 // jobs, script, hosts, checkpoints, pins and metrics.
-import type { Checkpoint, Job, JobDetail, Metric, Pin } from '../../../api/schemas/index.ts';
-import type { StageDetail, SuspectHost } from '../../../api/schemas/index.ts';
+import type { Checkpoint, Job, JobDetail, Metric, Pin } from '../../../contract/index.ts';
+import type { StageDetail, SuspectHost } from '../../../contract/index.ts';
 import { routeTo } from '../address.ts';
 import { Failure } from '../failure.ts';
 import { showList, type Flags, type Session } from '../session.ts';

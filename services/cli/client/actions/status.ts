@@ -1,4 +1,4 @@
-import type { Campaign, Job, Stage, StageDetail } from '../../../api/schemas/index.ts';
+import type { Campaign, Job, Stage, StageDetail } from '../../../contract/index.ts';
 import type { Output } from '../../terminal/terminal.ts';
 import { routeTo } from '../address.ts';
 import { Failure } from '../failure.ts';

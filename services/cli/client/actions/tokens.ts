@@ -1,4 +1,4 @@
-import type { Me, NewToken, Token, TokenBody } from '../../../api/schemas/index.ts';
+import type { Me, NewToken, Token, TokenBody } from '../../../contract/index.ts';
 import { moment } from '../../terminal/figures.ts';
 import { confirm, show, showList, type Flags, type Session } from '../session.ts';
 import { meView, tokensView } from '../views/administration.ts';

@@ -1,5 +1,5 @@
 import { setTimeout as sleep } from 'node:timers/promises';
-import type { Campaign, Event, Stage } from '../../../api/schemas/index.ts';
+import type { Campaign, Event, Stage } from '../../../contract/index.ts';
 import { openScreen, type Screen } from '../../terminal/screen.ts';
 import { toned, type Line } from '../../terminal/text.ts';
 import { routeTo } from '../address.ts';

@@ -1,4 +1,4 @@
-import type { Delivery, NewWebhook, Webhook, WebhookBody } from '../../../api/schemas/index.ts';
+import type { Delivery, NewWebhook, Webhook, WebhookBody } from '../../../contract/index.ts';
 import { facts } from '../../terminal/table.ts';
 import type { Route } from '../address.ts';
 import { Failure } from '../failure.ts';

@@ -1,6 +1,6 @@
 // Clusters, webhooks and tokens.
-import type { Cluster, ClusterCheck, Delivery, Me } from '../../../api/schemas/index.ts';
-import type { Token, Webhook } from '../../../api/schemas/index.ts';
+import type { Cluster, ClusterCheck, Delivery, Me } from '../../../contract/index.ts';
+import type { Token, Webhook } from '../../../contract/index.ts';
 import { moment } from '../../terminal/figures.ts';
 import { facts, table, type Column } from '../../terminal/table.ts';
 import type { Output } from '../../terminal/terminal.ts';

@@ -1,4 +1,4 @@
-import type { Attention, Campaign, Stage, Usage } from '../../../api/schemas/index.ts';
+import type { Attention, Campaign, Stage, Usage } from '../../../contract/index.ts';
 import { compact, fixed, hours, percent, span, timeLeft } from '../../terminal/figures.ts';
 import { NONE, table, tableRows } from '../../terminal/table.ts';
 import { hanging, toned, widthOf, wrap, type Line } from '../../terminal/text.ts';

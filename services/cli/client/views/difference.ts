@@ -1,4 +1,4 @@
-import type { Campaign, Difference, Plan, PlanStage } from '../../../api/schemas/index.ts';
+import type { Campaign, Difference, Plan, PlanStage } from '../../../contract/index.ts';
 import { counted, span } from '../../terminal/figures.ts';
 import { hanging, toned, type Line } from '../../terminal/text.ts';
 

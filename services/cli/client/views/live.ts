@@ -1,5 +1,5 @@
 // A campaign on one screen, however many stages it has.
-import type { Campaign, Event, Stage } from '../../../api/schemas/index.ts';
+import type { Campaign, Event, Stage } from '../../../contract/index.ts';
 import type { Output } from '../../terminal/terminal.ts';
 import { toned, type Line } from '../../terminal/text.ts';
 import { attentionRows, campaignSummary, stageRows } from './campaigns.ts';

@@ -1,6 +1,6 @@
 // What a campaign leaves behind: jobs, checkpoints, pins, revisions and events.
-import type { Checkpoint, Event, Job, Pin, Revision } from '../../../api/schemas/index.ts';
-import type { SuspectHost } from '../../../api/schemas/index.ts';
+import type { Checkpoint, Event, Job, Pin, Revision } from '../../../contract/index.ts';
+import type { SuspectHost } from '../../../contract/index.ts';
 import { bytes, compact, hours, moment, span } from '../../terminal/figures.ts';
 import { NONE, table, type Column } from '../../terminal/table.ts';
 import type { Output } from '../../terminal/terminal.ts';

@@ -1,4 +1,4 @@
-import type { Job, StageDetail } from '../../../api/schemas/index.ts';
+import type { Job, StageDetail } from '../../../contract/index.ts';
 import { bytes, compact, counted, fixed, mixShare } from '../../terminal/figures.ts';
 import { moment, span, timeLeft } from '../../terminal/figures.ts';
 import { facts } from '../../terminal/table.ts';

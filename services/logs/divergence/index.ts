@@ -1,0 +1,61 @@
+// Judges a run's losses, one progress line at a time. docs/logs.md gives the rules in words.
+import { isNotFinite, type Progress } from '../parse/reading.ts';
+import { gapAtEnd, notFinite, watchGap, watchOverflow } from './gaps.ts';
+import { WINDOW, type Divergence, type LossWatch, type Run } from './loss-watch.ts';
+import { slide } from '../numbers.ts';
+import { riseAtLogEnd, riseAtStageEnd, watchLevel } from './spikes.ts';
+import { swingAtStageEnd, watchSwing } from './swings.ts';
+import { noteZero, watchZeros, zerosAtEnd } from './zeros.ts';
+
+export { newLossWatch, suspectSince } from './loss-watch.ts';
+
+/** Keeps sums of losses finite, as JSON needs. */
+const MAX_LOSS = 1e30;
+/** A first loss under this is an RL loss that has yet to grow. */
+const ABOUT_ZERO = 0.05;
+
+/** Takes the next line into `watch`. */
+export function watchLoss(
+  watch: LossWatch,
+  progress: Progress,
+  line: string,
+  run: Run,
+): Divergence | null {
+  const { step, loss, lossOmitted } = progress;
+  if (loss === null && !lossOmitted) return null;
+  watch.step = step;
+  if (loss === null || lossOmitted || !Number.isFinite(loss)) {
+    const nan = isNotFinite(loss) || isNotFinite(progress.gradNorm);
+    return nan && progress.skipped === 0
+      ? notFinite(watch, step, line, run)
+      : watchGap(watch, progress, line, run);
+  }
+  if (noteZero(watch, progress, line, run)) return watchZeros(watch, step, line, run);
+
+  watch.gap = null;
+  watch.signed ||= loss < (watch.recent.length === 0 ? ABOUT_ZERO : 0);
+  const bounded = Math.min(MAX_LOSS, Math.max(-MAX_LOSS, loss));
+  slide(watch.recent, bounded, WINDOW);
+  const swing = watchSwing(watch, step, bounded, line, run);
+  const spike = watchLevel(watch, step, bounded, line, run);
+  const overflow = watchOverflow(watch, progress, line, run);
+  return swing ?? spike ?? overflow;
+}
+
+/** The verdict when a job's log ends. What is still undecided then is left to the next job. */
+export function atLogEnd(watch: LossWatch): Divergence | null {
+  return zerosAtEnd(watch) ?? gapAtEnd(watch, 'log') ?? riseAtLogEnd(watch);
+}
+
+/** The verdict at a stage's last step, when there are no more steps in which to recover. */
+export function atStageEnd(watch: LossWatch, line: string): Divergence | null {
+  const verdict =
+    zerosAtEnd(watch) ??
+    gapAtEnd(watch, 'stage') ??
+    swingAtStageEnd(watch, line) ??
+    riseAtStageEnd(watch, line);
+  watch.gap = null;
+  watch.rise = null;
+  watch.swing = null;
+  return verdict;
+}

@@ -1,0 +1,88 @@
+import type { Target } from '../schedulers/cluster.ts';
+import { readGraph } from '../definition/references.ts';
+import type { Definition } from '../definition/schema.ts';
+import { InvalidInput } from '../model/mistakes.ts';
+import type { BegunStages, Outcome, Outcomes, Plan } from '../model/stage.ts';
+import { checkAlternatives } from './alternatives.ts';
+import { finishDrafts } from './finish.ts';
+import { firstTooMany, readGroups, settingsIn, TOO_MANY_STAGES } from './groups.ts';
+import { layOver } from './layers.ts';
+import { runPass } from './pass.ts';
+import type { Planned, Step } from './pass.ts';
+import { overlaps, withoutEndSlash } from './paths.ts';
+import { addMistake, listFindings, refusePlan } from './report.ts';
+import type { Findings } from './report.ts';
+import type { Choices } from './scope.ts';
+
+function choicesIn(outcomes: Outcomes): Choices {
+  const of = (stage: string): Outcome | undefined =>
+    Object.hasOwn(outcomes, stage) ? outcomes[stage] : undefined;
+  return {
+    fallback: (stage) => of(stage)?.fallback ?? 0,
+    best: (stage) => of(stage)?.best,
+    suggestedRate: (test) => of(test)?.suggestedRate,
+    recorded: (run) => of(run)?.recorded,
+  };
+}
+
+/** The groups that can be planned, each after those that it needs. */
+function stepsOf(definition: Definition, errors: Findings): Step[] {
+  const { order, needs, mistakes } = readGraph(definition);
+  for (const mistake of mistakes) addMistake(errors, mistake);
+  const broken = new Set(mistakes.map(({ path }) => path.split('.', 1)[0]));
+  const groups = readGroups(definition, errors);
+  const nameOf = (index: number): string => definition.stages[index]?.name ?? '';
+  return order.flatMap((index) => {
+    const group = groups[index];
+    if (!group || broken.has(group.path) || broken.has('defaults')) return [];
+    return [{ group, needs: needs[index]?.map(nameOf) ?? [] }];
+  });
+}
+
+/** Expands a definition into concrete stages. Throws InvalidInput with every mistake it finds. */
+export function plan(
+  definition: Definition,
+  target: Target,
+  outcomes: Outcomes = {},
+  begun: BegunStages = new Map(),
+): Plan {
+  const errors: Findings = new Map();
+  const steps = stepsOf(definition, errors);
+  const tooMany = firstTooMany(steps.map(({ group }) => group));
+  if (tooMany) refusePlan(errors, tooMany.path, TOO_MANY_STAGES);
+
+  const outputDir = withoutEndSlash(
+    definition.outputDir ?? `${withoutEndSlash(target.root)}/${definition.name}`,
+  );
+  if (outputDir === '') refusePlan(errors, 'outputDir', 'This must be a folder below "/".');
+  const planning = {
+    definition,
+    target,
+    outputDir,
+    defaults: layOver(null, settingsIn(definition.defaults ?? {}), 'defaults'),
+    groups: new Map(steps.map(({ group }) => [group.name, group])),
+    choices: choicesIn(outcomes),
+    errors,
+    warnings: new Map() as Findings,
+    drafts: [],
+    text: { size: 0 },
+  };
+  const planned: Planned = new Map();
+  runPass(steps, planning, planned);
+  checkAlternatives(steps, planning, planned);
+
+  const stages = [...planned.values()].flatMap((members) =>
+    [...members.values()].flatMap((member) => member.stages),
+  );
+  finishDrafts(planning.drafts, stages, begun);
+  const overlapping = overlaps(
+    outputDir,
+    stages,
+    ({ group }) => `${planning.groups.get(group)?.path}.checkpointDir`,
+  );
+  for (const mistake of overlapping) addMistake(errors, mistake);
+  if (errors.size > 0) throw new InvalidInput(listFindings(errors));
+
+  const { name, cluster, budget = null } = definition;
+  return { name, cluster, outputDir, budget, stages, warnings: listFindings(planning.warnings) };
+}

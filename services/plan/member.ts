@@ -1,0 +1,43 @@
+// What every kind of stage starts from.
+import type { PlannedStage } from '../model/stage.ts';
+import type { Draft } from './expand.ts';
+import { settingsIn } from './groups.ts';
+import type { Group } from './groups.ts';
+import { layOver, merge } from './layers.ts';
+import type { Layer } from './layers.ts';
+import { lastStage } from './lineage.ts';
+import type { Planning, Scope } from './scope.ts';
+
+/** The same stage, with one more layer of its own. */
+export function withLayer(scope: Scope, fields: Scope['own'], path: string): Scope {
+  const own = settingsIn(fields);
+  return { ...scope, layer: layOver(scope.layer, own, path), own: merge(scope.own, own) };
+}
+
+export function scopeOf(planning: Planning, group: Group, draft: Draft, below: Layer): Scope {
+  const bare = { planning, group, name: draft.stem, layer: below, own: {} };
+  const scope = withLayer(bare, group.written, group.path);
+  return draft.variant ? withLayer(scope, draft.variant.fields, draft.variant.path) : scope;
+}
+
+type Place = Pick<
+  PlannedStage,
+  'name' | 'group' | 'id' | 'kind' | 'dir' | 'source' | 'after' | 'bestOf'
+>;
+
+export function placeOf(
+  { planning, group, name }: Scope,
+  { id, origin, parent }: Pick<Draft, 'id' | 'origin' | 'parent'>,
+): Place {
+  const waitsForParent = parent !== null && lastStage(parent).checkpoints === null;
+  return {
+    name,
+    group: group.name,
+    id,
+    kind: group.kind,
+    dir: `${planning.outputDir}/${name}`,
+    source: origin?.source ?? null,
+    after: waitsForParent ? [parent.name] : [],
+    bestOf: null,
+  };
+}

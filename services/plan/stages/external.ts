@@ -1,0 +1,103 @@
+import type { Resources } from '../../schedulers/scheduler.ts';
+import type { RunSettings } from '../../trainers/trainer.ts';
+import type { RunSettingsUse } from '../../model/stage.ts';
+import { cutBatch, planBatching } from './batching.ts';
+import { planDiet } from './data.ts';
+import { addDraft } from '../unfinished.ts';
+import type { Draft } from '../expand.ts';
+import type { Group } from '../groups.ts';
+import { bequest } from '../layers.ts';
+import { linkTo } from '../lineage.ts';
+import type { Member, Writer } from '../lineage.ts';
+import { placeOf, scopeOf } from '../member.ts';
+import { absolute, NEEDS_WORKDIR, withoutEndSlash } from '../paths.ts';
+import { policyOf } from './policy.ts';
+import { planRate } from './rates.ts';
+import { resourcesOf } from './resources.ts';
+import { overRunSettings, warnOfDifferences } from './run-settings.ts';
+import { fail } from '../scope.ts';
+import type { Planning, Scope } from '../scope.ts';
+import { stepAt, stepOf } from '../span.ts';
+import { formatsOf, saveEveryOf, trainerOf } from './trainer.ts';
+
+function pathIn(scope: Scope, field: string, written: string): string {
+  const workdir =
+    scope.own.workdir ?? scope.planning.definition.workdir ?? scope.layer.settings.workdir;
+  return absolute(written, workdir) ?? fail(scope, field, NEEDS_WORKDIR);
+}
+
+function recordOf(scope: Scope, dir: string): { use?: RunSettingsUse; run?: RunSettings } {
+  const record = trainerOf(scope).trainer.runRecord;
+  if (!record) return {};
+  const values = scope.planning.choices.recorded(scope.name);
+  // Postgres does not keep the order of an outcome's keys, and a stage is hashed with it.
+  const taken = values ? Object.fromEntries(Object.entries(values).sort()) : null;
+  return {
+    use: { stage: scope.name, file: `${dir}/${record.file}`, taken },
+    run: values && record.read(values),
+  };
+}
+
+function resourcesUsed(scope: Scope, gpus: number | undefined): Resources | null {
+  const resources = resourcesOf(scope);
+  const { gpusPerNode } = resources;
+  if (gpus && gpusPerNode && gpus % gpusPerNode === 0)
+    return { ...resources, nodes: gpus / gpusPerNode };
+  return scope.layer.settings.resources?.nodes === undefined ? null : resources;
+}
+
+/** Its settings describe the run as it was launched, so that its branches can inherit them. */
+export function planExternal(planning: Planning, group: Group, draft: Draft): Member {
+  const written = scopeOf(planning, group, draft, planning.defaults);
+  const dir = withoutEndSlash(pathIn(written, 'checkpointDir', group.checkpointDir ?? ''));
+  const { use, run } = recordOf(written, dir);
+  const scope = run ? { ...written, layer: overRunSettings(written, run) } : written;
+  const { settings } = scope.layer;
+  const { name: trainerName, trainer } = trainerOf(scope);
+  const { layout, log } = formatsOf(scope);
+  const { batch, thresholds } = planBatching(scope, trainer, null, null);
+  const stretch = { batch, startStep: 0 };
+  const endStep = group.until === undefined ? null : stepAt(scope, 'until', group.until, stretch);
+  const request = { ...stretch, trainer, endStep, origin: null, weightsOnly: false };
+  const { rate, nominal, provisional } = planRate(scope, request);
+  const stated = scope.own.horizon;
+  const statedStep = stated === undefined ? undefined : stepOf(scope, 'horizon', stated, stretch);
+  const step = statedStep ?? run?.horizon;
+  if (use && run) warnOfDifferences(written, run, use.file, statedStep);
+
+  const stage: Writer['stage'] = {
+    ...placeOf(scope, draft),
+    startStep: 0,
+    endStep,
+    checkpoints: { dir, layout, saveEvery: saveEveryOf(scope) },
+    launch: null,
+    training: {
+      trainer: trainerName,
+      log,
+      batch: batch && cutBatch(batch, 0, endStep),
+      rate,
+      rangeTestFile: null,
+      provisionalRate: provisional,
+      accumulation: null,
+      order: null,
+      ...(use && { runSettings: use }),
+    },
+    data: null,
+    logFile: group.log === undefined ? null : pathIn(scope, 'log', group.log),
+    policy: policyOf(scope, null),
+  };
+  const diet = planDiet(scope, null, { mix: settings.data, field: 'data' });
+  const horizon = step === undefined ? null : { step, batch };
+  const alone = { run: null, parent: null, weightsOnly: false };
+  const writer: Writer = {
+    stage,
+    draft: addDraft(scope, diet.mix, { ...alone, stage, thresholds, horizon }),
+    suffix: '',
+    layer: bequest(scope.layer, planning.defaults.settings, nominal),
+    peak: nominal,
+    resources: resourcesUsed(scope, run?.gpus),
+    diet,
+    ...linkTo(null),
+  };
+  return { stages: [stage], name: stage.name, suffix: '', last: { writer, step: endStep } };
+}

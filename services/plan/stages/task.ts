@@ -1,0 +1,68 @@
+import { stepFolder } from '../../model/checkpoint-layout.ts';
+import { given } from '../../trainers/trainer.ts';
+import { extend } from '../../model/extend.ts';
+import type { PlannedStage } from '../../model/stage.ts';
+import { dataMix, planDiet } from './data.ts';
+import type { Draft } from '../expand.ts';
+import type { Group } from '../groups.ts';
+import { commonVariables, countText, plainLaunch, userPart } from './launch.ts';
+import { layOver } from '../layers.ts';
+import { lastStage } from '../lineage.ts';
+import type { Member } from '../lineage.ts';
+import { placeOf, scopeOf } from '../member.ts';
+import { policyOf } from './policy.ts';
+import { resourcesOf } from './resources.ts';
+import { warn } from '../scope.ts';
+import type { Planning } from '../scope.ts';
+
+export function planTask(planning: Planning, group: Group, draft: Draft): Member {
+  const { origin, parent } = draft;
+  // The default arguments were written for the default command.
+  const hasCommand = (draft.variant?.fields.command ?? group.written.command) !== undefined;
+  const below = hasCommand
+    ? layOver(planning.defaults, { args: [] }, 'defaults')
+    : planning.defaults;
+  const scope = scopeOf(planning, group, draft, below);
+  const trained = origin?.writer.draft.run?.own.command;
+  if (!hasCommand && trained !== undefined && trained === below.settings.command) {
+    warn(scope, 'task_trains', '', 'The task has no `command`, so it runs the training command.');
+  }
+
+  const place = placeOf(scope, draft);
+  const { dir, source } = place;
+  const mix = scope.own.data;
+  const diet = mix === undefined ? null : planDiet(scope, origin, { mix, field: 'data' });
+  const data = diet && dataMix(scope, diet, { dir, columns: 3, countsTokens: false });
+  const step = source?.step ?? 0;
+  const saveDir = `${dir}/output`;
+  const loadDir = source ? `${dir}/source` : saveDir;
+  const job = { loadDir, saveDir, startStep: step, endStep: step, dataList: data?.file ?? null };
+  const waitsForParent = parent !== null && place.after.length > 0;
+  const env = extend(
+    commonVariables(scope, job, draft.id),
+    given({
+      ANNEAL_CHECKPOINT: source && `${loadDir}/${stepFolder(source.layout, step)}`,
+      ANNEAL_PARENT_DIR: waitsForParent && lastStage(parent).launch?.env.ANNEAL_SAVE_DIR,
+    }),
+  );
+
+  const launch = plainLaunch(scope, userPart(scope), resourcesOf(scope), { env, barredEnv: {} });
+  countText(scope, launch);
+  const stage: PlannedStage = extend(place, {
+    startStep: step,
+    endStep: step,
+    checkpoints: null,
+    launch,
+    training: null,
+    data,
+    logFile: null,
+    policy: policyOf(scope, null),
+  });
+  const suffix = stage.name.slice(group.name.length);
+  return {
+    stages: [stage],
+    name: stage.name,
+    suffix,
+    last: origin && { writer: origin.writer, step },
+  };
+}

@@ -1,0 +1,100 @@
+// Takes in jobs that are on the cluster but not in the database, as after a restore from a backup.
+import type { JobFacts } from '../../model/facts.ts';
+import type { PlannedStage } from '../../model/stage.ts';
+import { OPEN_CAMPAIGN } from '../../model/states.ts';
+import type { StoreContext } from '../campaigns/change.ts';
+import { jobColumns } from '../campaigns/new-job.ts';
+import { withSpecs } from '../campaigns/specs.ts';
+import type { Db } from '../db.ts';
+import { fromJson } from '../rows.ts';
+import { type Lease, recordFacts } from './lease.ts';
+
+export interface OpenCampaign {
+  id: number;
+  name: string;
+  revision: number;
+}
+
+export interface KnownStage {
+  id: number;
+  spec: PlannedStage;
+  owned: boolean;
+  /** Of the jobs that are known to have been tried. */
+  tokens: string[];
+}
+
+export interface FoundJob {
+  stage: KnownStage;
+  token: string;
+  attempt: number;
+  script: string;
+}
+
+/** One that has ended counts while it has a pin to release. */
+export function loadOpenCampaigns(db: Db, clusterId: number): Promise<OpenCampaign[]> {
+  return db.campaign.findMany({
+    where: {
+      clusterId,
+      OR: [{ state: { in: [...OPEN_CAMPAIGN] } }, { stages: { some: { choreDue: true } } }],
+    },
+    select: { id: true, name: true, revision: true },
+    orderBy: { id: 'asc' },
+  });
+}
+
+export async function loadKnownStages(db: Db, campaignId: number): Promise<KnownStage[]> {
+  const rows = await db.stage.findMany({
+    where: { campaignId, kind: { not: 'external' } },
+    select: {
+      id: true,
+      specHash: true,
+      startedAt: true,
+      jobs: { where: { facts: { path: ['tried'], equals: true } }, select: { token: true } },
+    },
+  });
+  return (await withSpecs(db, rows)).map(({ id, spec, startedAt, jobs }) => ({
+    id,
+    spec,
+    owned: startedAt !== null,
+    tokens: jobs.map((job) => job.token),
+  }));
+}
+
+/** Each is stored as an attempt in doubt, so that its receipt settles it like any other. Oldest first. */
+export function adoptJobs(
+  context: StoreContext,
+  lease: Lease,
+  campaign: OpenCampaign,
+  found: FoundJob[],
+): Promise<void> {
+  return recordFacts(context, lease, campaign.id, async ({ tx, events }) => {
+    for (const { stage, token, attempt, script } of found) {
+      const jobs = await tx.job.findMany({
+        where: { stageId: stage.id },
+        select: { id: true, token: true, number: true, facts: true },
+      });
+      if (jobs.some((job) => job.token === token && fromJson<JobFacts>(job.facts).tried)) continue;
+      // A job that the database has as untried is found in its turn, or planned again if needed.
+      const untried = jobs.filter((job) => !fromJson<JobFacts>(job.facts).tried);
+      await tx.job.deleteMany({ where: { id: { in: untried.map((job) => job.id) } } });
+      const numbers = jobs.filter((job) => !untried.includes(job)).map((job) => job.number);
+      await tx.job.create({
+        data: {
+          ...jobColumns(stage.spec, token),
+          campaignId: campaign.id,
+          stageId: stage.id,
+          number: Math.max(0, ...numbers) + 1,
+          revision: campaign.revision,
+          script,
+          attempt,
+          facts: { tried: true, open: true, adopted: true } satisfies JobFacts,
+        },
+      });
+      const message = 'Found a job on the cluster that the database did not know.';
+      events.push({
+        type: 'job.adopted',
+        data: { campaign: campaign.name, stage: stage.spec.name, job: token, message },
+      });
+    }
+  });
+}

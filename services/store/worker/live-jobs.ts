@@ -1,0 +1,65 @@
+// The jobs of a cluster that have not ended, as its holder needs them.
+import type { JobFacts, StopRequest } from '../../model/facts.ts';
+import type { Db } from '../db.ts';
+
+export interface LiveJob {
+  id: number;
+  token: string;
+  campaignId: number;
+  campaign: string;
+  stageId: number;
+  stage: string;
+  /** The stage's folder. */
+  dir: string;
+  number: number;
+  queue: string | null;
+  priority: number;
+  ahead: boolean;
+  schedulerId: string | null;
+  comment: string | null;
+  fromStep: number | null;
+  attempt: number;
+  notBefore: Date | null;
+  stop: StopRequest | null;
+  facts: JobFacts;
+}
+
+export function jobFolder(job: Pick<LiveJob, 'dir' | 'token'>): string {
+  return `${job.dir}/jobs/${job.token}`;
+}
+
+/** Oldest first. Those that are settled wait only for the reconciler, and are left out. */
+export function loadLiveJobs(
+  db: Db,
+  clusterId: number,
+  which: 'all' | 'stopping',
+): Promise<LiveJob[]> {
+  return db.$queryRaw<LiveJob[]>`
+    SELECT job.id, job.token, job."campaignId", campaign.name AS campaign, job."stageId", stage.name AS stage,
+      rtrim(campaign."outputDir", '/') || '/' || stage.name AS dir, job.number, job.queue, job.priority, job.ahead,
+      job."schedulerId", job.comment, job."fromStep", job.attempt, job."notBefore", nullif(job.stop, 'null') AS stop, job.facts
+    FROM "Job" AS job
+    JOIN "Stage" AS stage ON stage.id = job."stageId"
+    JOIN "Campaign" AS campaign ON campaign.id = job."campaignId"
+    WHERE job.state IN ('pending', 'queued', 'held', 'running', 'suspended')
+      AND campaign."clusterId" = ${clusterId} AND job.facts -> 'settled' IS NULL
+      AND (${which === 'all'} OR job.stop <> 'null')
+    ORDER BY job.id`;
+}
+
+/** Which kinds of work are waiting. One cheap query, since it is asked every second. */
+export async function waitingWork(
+  db: Db,
+  clusterId: number,
+): Promise<{ submit: boolean; stop: boolean; chores: boolean }> {
+  const [row] = await db.$queryRaw<
+    { submit: boolean | null; stop: boolean | null; chores: boolean }[]
+  >`
+    SELECT bool_or(job."schedulerId" IS NULL) AS submit, bool_or(job.stop <> 'null') AS stop, EXISTS (
+      SELECT FROM "Stage" AS stage JOIN "Campaign" AS campaign ON campaign.id = stage."campaignId"
+      WHERE stage."choreDue" AND campaign."clusterId" = ${clusterId}
+    ) AS chores
+    FROM "Job" AS job JOIN "Campaign" AS campaign ON campaign.id = job."campaignId"
+    WHERE job.state IN ('pending', 'queued', 'held', 'running', 'suspended') AND campaign."clusterId" = ${clusterId}`;
+  return { submit: row?.submit === true, stop: row?.stop === true, chores: row?.chores === true };
+}

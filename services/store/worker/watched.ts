@@ -1,0 +1,105 @@
+// What a cluster's holder looks at: the stages with a job on the cluster, and external runs.
+import { extend } from '../../model/extend.ts';
+import type { LogState } from '../../logs/read-log.ts';
+import type { PlannedStage } from '../../model/stage.ts';
+import { withSpecs } from '../campaigns/specs.ts';
+import type { Db } from '../db.ts';
+import { fromJson } from '../rows.ts';
+import { type LiveJob, loadLiveJobs } from './live-jobs.ts';
+
+export interface WatchedCampaign {
+  id: number;
+  name: string;
+  outputDir: string;
+  stages: WatchedStage[];
+}
+
+export interface WatchedStage {
+  id: number;
+  spec: PlannedStage;
+  savedStep: number | null;
+  timeline: number;
+  watchError: string | null;
+  /** An external run's. */
+  log: LogPlace | null;
+  jobs: WatchedJob[];
+}
+
+export interface WatchedJob extends LiveJob {
+  schedulerId: string;
+  log: LogPlace | null;
+}
+
+export interface LogPlace {
+  id: number;
+  offset: number;
+  position: number;
+  behind: boolean;
+  error: string | null;
+}
+
+interface StageRow extends Pick<WatchedStage, 'id' | 'savedStep' | 'timeline' | 'watchError'> {
+  specHash: string;
+  campaignId: number;
+  campaign: string;
+  outputDir: string;
+}
+
+export async function loadWatched(db: Db, clusterId: number): Promise<WatchedCampaign[]> {
+  const rows = await db.$queryRaw<StageRow[]>`
+    SELECT stage.id, stage."specHash", stage."savedStep", stage.timeline, stage."watchError",
+      stage."campaignId", campaign.name AS campaign, campaign."outputDir"
+    FROM "Stage" AS stage JOIN "Campaign" AS campaign ON campaign.id = stage."campaignId"
+    WHERE stage.watched AND campaign."clusterId" = ${clusterId}
+    ORDER BY stage.id`;
+  if (rows.length === 0) return [];
+  const jobs = await loadLiveJobs(db, clusterId, 'all');
+  const logs = await db.$queryRaw<(LogPlace & { stageId: number; jobId: number | null })[]>`
+    SELECT id, "stageId", "jobId", "offset"::float8, position::float8, behind, error FROM "Log"
+    WHERE "jobId" = ANY(${jobs.map((job) => job.id)}::int[])
+      OR ("jobId" IS NULL AND "stageId" = ANY(${rows.map((row) => row.id)}::int[]))`;
+  const jobLogs = new Map(logs.map((log) => [log.jobId, log]));
+  const stageLogs = new Map(
+    logs.filter((log) => log.jobId === null).map((log) => [log.stageId, log]),
+  );
+
+  const campaigns = new Map<number, WatchedCampaign>();
+  const stages = new Map<number, WatchedStage>();
+  for (const row of await withSpecs(db, rows)) {
+    const { id, spec, savedStep, timeline, watchError, campaignId, outputDir } = row;
+    const log = stageLogs.get(id) ?? null;
+    const stage = { id, spec, savedStep, timeline, watchError, log, jobs: [] };
+    stages.set(id, stage);
+    if (!campaigns.get(campaignId)?.stages.push(stage))
+      campaigns.set(campaignId, { id: campaignId, name: row.campaign, outputDir, stages: [stage] });
+  }
+  for (const job of jobs.sort((a, b) => a.number - b.number)) {
+    const { schedulerId } = job;
+    if (schedulerId === null) continue;
+    stages
+      .get(job.stageId)
+      ?.jobs.push(extend(job, { schedulerId, log: jobLogs.get(job.id) ?? null }));
+  }
+  return [...campaigns.values()];
+}
+
+export async function loadLogStates(db: Db, ids: number[]): Promise<Map<number, LogState>> {
+  if (ids.length === 0) return new Map();
+  const logs = await db.log.findMany({
+    where: { id: { in: ids } },
+    select: { id: true, digest: true, reader: true },
+  });
+  return new Map(logs.map(({ id, ...state }) => [id, fromJson<LogState>(state)]));
+}
+
+/** The newest log of each of these stages, by stage id. */
+export async function loadLastLogStates(
+  db: Db,
+  stageIds: number[],
+): Promise<Map<number, LogState>> {
+  if (stageIds.length === 0) return new Map();
+  const logs = await db.$queryRaw<({ stageId: number } & LogState)[]>`
+    SELECT DISTINCT ON ("stageId") "stageId", digest, reader FROM "Log"
+    WHERE "stageId" = ANY(${stageIds}::int[]) ORDER BY "stageId", id DESC`;
+  return new Map(logs.map(({ stageId, ...state }) => [stageId, state]));
+}

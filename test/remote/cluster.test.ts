@@ -1,0 +1,314 @@
+// The scripts that run on a login node, through a real local connection.
+import { existsSync, mkdirSync, readdirSync, rmSync, statSync } from 'node:fs';
+import { join } from 'node:path';
+import fc from 'fast-check';
+import { afterAll, beforeAll, describe, expect, test } from 'vitest';
+import { clusterSchema } from '../../services/schedulers/cluster.ts';
+import { layoutShell } from '../../services/job/layout.ts';
+import { connect } from '../../services/remote/connect.ts';
+import { stepFolder } from '../../services/model/checkpoint-layout.ts';
+import { trainers } from '../../services/trainers/index.ts';
+import { doChore } from '../../workers/cluster/operation.ts';
+import { readClaim, readExit, readStarted } from '../../services/remote/cluster/markers.ts';
+import { call, runScript } from '../../services/remote/cluster/records.ts';
+import { testFolder, testLog } from '../support/database.ts';
+import { fingerprint, readText, writeFiles } from '../support/folders.ts';
+import { planOf } from '../support/simulation/anneal.ts';
+
+const WEIGHTS = 'mp_rank_00_model_states.pt';
+const TXT = 'latest_checkpointed_iteration.txt';
+let connection;
+beforeAll(async () => {
+  connection = await connect(
+    clusterSchema.parse({ name: 'here', root: '/', connection: { type: 'local' } }),
+  );
+});
+afterAll(() => connection.close());
+
+/** `main` has saved these steps, each of two files, and `cool` branches from step 20. */
+function campaignWith(steps: number[]) {
+  const root = testFolder();
+  const [main, cool] = planOf({
+    outputDir: root,
+    defaults: {
+      command: 'train',
+      batch: { seqLength: 8, global: 8 },
+      lr: { peak: 1e-4 },
+      saveEvery: 10,
+    },
+    stages: [
+      { name: 'main', kind: 'train', until: 100 },
+      { name: 'cool', kind: 'cooldown', from: 'main', at: 20, length: 5 },
+    ],
+  }).stages;
+  const { dir } = main.checkpoints;
+  for (const step of steps)
+    writeFiles(join(dir, `global_step${step}`), { [WEIGHTS]: `${step}`, 'rank/optim': `${step}` });
+  writeFiles(dir, { latest: `global_step${steps.at(-1)}`, [TXT]: `${steps.at(-1)}` });
+  /** With `prelude`, shell functions can stand in for commands, to make them fail. */
+  const chore = (spec, work, prelude = '') => {
+    const through = { run: (script, options) => connection.run(`${prelude}\n${script}`, options) };
+    return doChore(
+      { log: testLog },
+      through,
+      {
+        spec,
+        chore: { serial: 5, ...work },
+        owned: true,
+        savedStep: steps.at(-1),
+      },
+      (copy) => copy(),
+    );
+  };
+  return {
+    main,
+    cool,
+    dir,
+    pin: (more = {}, prelude = '') =>
+      chore(cool, { kind: 'prepare', pin: 'main 20 0', force: false, ...more }, prelude),
+    rollBack: (step, more = {}, prelude = '') =>
+      chore(main, { kind: 'rollback', step, orStart: false, ...more }, prelude),
+  };
+}
+
+describe('a pin', () => {
+  test('is a copy where links cannot be made, and never changes the parent', async () => {
+    const { pin, dir, cool } = campaignWith([10, 20, 30]);
+    const before = fingerprint(dir);
+    // The links fail half-way, as they do for another user's files.
+    const { pinned } = await pin({}, 'cp() { command cp "$@"; [[ $1 != -RLl ]]; }');
+    expect(pinned.ownBytes).toBe(pinned.bytes);
+    expect(statSync(join(cool.dir, 'source/global_step20/rank/optim')).nlink).toBe(1);
+    expect([readText(cool.dir, 'source/latest'), readText(cool.dir, 'source', TXT)]).toEqual([
+      'global_step20',
+      '20',
+    ]);
+    expect(fingerprint(dir)).toEqual(before);
+  });
+
+  test('is never seen half made, and can be repeated after the parent has cleaned up', async () => {
+    const { pin, dir, cool } = campaignWith([10, 20, 30]);
+    expect(await pin({}, 'cp() { command cp "$@"; false; }')).toMatchObject({ kind: 'failed' });
+    expect(readdirSync(cool.dir).filter((name) => name.includes('source'))).toEqual([]);
+    await pin();
+    rmSync(join(dir, 'global_step20'), { recursive: true });
+    expect(await pin()).toMatchObject({ kind: 'prepared' });
+  });
+
+  test('is refused for a checkpoint that is gone, and doubted for one that a crash cut short', async () => {
+    expect(await campaignWith([10, 30]).pin()).toMatchObject({
+      kind: 'failed',
+      doubtful: false,
+      message: expect.stringMatching(/global_step20 is gone/),
+    });
+    const { pin, dir } = campaignWith([10, 20, 30]);
+    rmSync(join(dir, 'global_step20/rank/optim'));
+    expect(await pin()).toMatchObject({ kind: 'failed', doubtful: true });
+    expect(await pin({ force: true })).toMatchObject({ kind: 'prepared' });
+  });
+
+  test('is refused for a folder that holds no weights', async () => {
+    const { pin, dir } = campaignWith([10, 20, 30]);
+    rmSync(join(dir, 'global_step20', WEIGHTS));
+    expect(await pin({ force: true })).toMatchObject({
+      kind: 'failed',
+      message: expect.stringMatching(/global_step20 .*lacks the files of a checkpoint/),
+    });
+  });
+
+  test('from a worker that slept does not replace a later one', async () => {
+    const { pin, cool } = campaignWith([10, 20, 30]);
+    await pin({ serial: 9, pin: 'main 20 1' });
+    expect(await pin()).toMatchObject({ kind: 'failed' });
+    expect(readText(cool.dir, 'source/.anneal-pin')).toBe('linked main 20 1\n');
+  });
+});
+
+describe('a rollback', () => {
+  test.for([1, 2, 3, 4])('cut off at its move number %i is finished by a repeat', async (cut) => {
+    const { rollBack, dir, main } = campaignWith([10, 20, 30, 40]);
+    const dying = `n=0; mv() { ((++n < ${cut})) || kill -9 $BASHPID; command mv "$@"; }`;
+    expect(await rollBack(25, {}, dying)).toMatchObject({ kind: 'failed' });
+    expect(await rollBack(25)).toMatchObject({ kind: 'rolled-back', step: 20 });
+    expect(readdirSync(dir).filter((name) => !name.startsWith('.'))).toEqual([
+      'global_step10',
+      'global_step20',
+      'latest',
+      TXT,
+    ]);
+    expect([readText(dir, 'latest'), readText(dir, TXT)]).toEqual(['global_step20', '20']);
+    expect(
+      readText(main.dir, 'abandoned/5/global_step30', WEIGHTS) +
+        readText(main.dir, 'abandoned/5/global_step40', WEIGHTS),
+    ).toBe('3040');
+  });
+
+  test('that is repeated late leaves the new checkpoints alone', async () => {
+    const { rollBack, dir } = campaignWith([10, 20, 30]);
+    await rollBack(20);
+    writeFiles(dir, { [`global_step30/${WEIGHTS}`]: 'new', latest: 'global_step30', [TXT]: '30' });
+    const before = fingerprint(dir);
+    await rollBack(20);
+    expect(fingerprint(dir)).toEqual(before);
+  });
+
+  test('goes back to the very start only when that is meant', async () => {
+    const { rollBack, dir } = campaignWith([30]);
+    expect(await rollBack(25)).toMatchObject({
+      kind: 'failed',
+      message: expect.stringMatching(/No checkpoint/),
+    });
+    expect(existsSync(join(dir, 'global_step30'))).toBe(true);
+    expect(await rollBack(0, { orStart: true })).toMatchObject({ step: null });
+    expect(readdirSync(dir)).toEqual([]);
+  });
+});
+
+test.for([
+  ['megatron-deepspeed', {}, false],
+  ['megatron-deepspeed', { '.nfs0001': 'x', 'zero_to_fp32.py': 'x' }, false],
+  ['megatron-deepspeed', { 'bf16_zero_pp_rank_0_mp_rank_00_optim_states.pt': 'x' }, false],
+  ['megatron-deepspeed', { [WEIGHTS]: '' }, false],
+  ['megatron-deepspeed', { [WEIGHTS]: 'x' }, true],
+  ['megatron-deepspeed', { 'zero_pp_rank_0_mp_rank_00_model_states.pt': 'x' }, true],
+  ['megatron-deepspeed', { 'layer_01-model_00-model_states.pt': 'x' }, true],
+  ['megatron-lm', { 'mp_rank_00/notes.txt': 'x' }, false],
+  ['megatron-lm', { '__0_0.distcp': 'x' }, false],
+  ['megatron-lm', { '__0_0.distcp': 'x', '.metadata': 'x' }, true],
+  ['megatron-lm', { 'mp_rank_00_000/model_optim_rng.pt': 'x' }, true],
+  ['megatron-bridge', { 'train_state.pt': 'x' }, false],
+  ['script', {}, false],
+  ['script', { weights: '' }, false],
+  ['script', { '.weights': 'x' }, true],
+])('the tracker of %s names a folder with %j: saved is %s', async ([trainer, files, isSaved]) => {
+  const dir = join(testFolder(), 'a [*] b');
+  const layout = trainers[trainer].layout({});
+  const folder = stepFolder(layout, 10);
+  mkdirSync(join(dir, folder), { recursive: true });
+  writeFiles(join(dir, folder), files);
+  for (const { file, holds } of layout.trackers)
+    writeFiles(dir, { [file]: holds === 'step' ? '10' : folder });
+  const lines = [layoutShell(layout), call('watch_checkpoints', 1, dir, -1), 'emit end'];
+  const { records } = await runScript(connection, 'scan', lines, { timeoutMs: 60_000 });
+  expect(records.map(({ kind }) => kind)).toEqual(isSaved ? ['saved', 'end'] : ['end']);
+});
+
+test('trackers of any bytes name a step only if both name its folder', async () => {
+  const { main, dir } = campaignWith([7, 72]);
+  const piece = fc.constantFrom(
+    'global_step',
+    '7',
+    '2',
+    '0',
+    ' ',
+    '\n',
+    '\r',
+    '\0',
+    '$(touch pwned)',
+    'a[$(touch pwned)]',
+    '*',
+    '../',
+    '-',
+    '99999999999',
+  );
+  const tracker = fc.oneof(
+    fc.uint8Array({ maxLength: 400 }),
+    fc.array(piece, { maxLength: 4 }).map((pieces) => pieces.join('')),
+  );
+  const property = fc.asyncProperty(
+    fc.option(tracker, { freq: 2 }),
+    fc.option(tracker, { freq: 2 }),
+    async (latest, txt) => {
+      writeFiles(dir, { latest: latest ?? 'global_step72', [TXT]: txt ?? '72' });
+      const lines = [
+        call('cd', dir),
+        layoutShell(main.checkpoints.layout),
+        call('watch_checkpoints', 1, dir, -1),
+        'emit end',
+      ];
+      const { records } = await runScript(connection, 'scan', lines, { timeoutMs: 60_000 });
+      const firstLine = (bytes) =>
+        Buffer.from(bytes)
+          .toString('latin1')
+          .replaceAll('\0', '')
+          .split('\n')[0]
+          .replace(/^[ \t]+|[ \t]+$/g, '')
+          .replace(/\r$/, '');
+      const steps = [
+        /^global_step(72?)$/.exec(firstLine(latest ?? 'global_step72')),
+        /^0*(72?)$/.exec(firstLine(txt ?? '72')),
+      ];
+      const expected = steps.includes(null)
+        ? []
+        : [`saved ${Math.min(...steps.map((match) => Number(match[1])))}`];
+      expect(records.map((record) => `${record.kind} ${record.text(1)}`.trim())).toEqual([
+        ...expected,
+        'end',
+      ]);
+      expect(existsSync(join(dir, 'pwned'))).toBe(false);
+    },
+  );
+  await fc.assert(property, { seed: 4, numRuns: 80 });
+});
+
+test('markers of any text are read or ignored, and a claim is never more than an id', () => {
+  const property = fc.property(fc.string({ unit: 'binary' }), (text) => {
+    expect(readStarted(`${text} x`, 0)).toBeUndefined();
+    expect(readExit(`1797736042000 1 ran ${text}`, 0)?.message ?? '').not.toMatch(/\p{Cc}/u);
+    expect(readClaim(`1${text}`) ?? '').toMatch(/^[\w.@-]*$/);
+  });
+  fc.assert(property, { seed: 5, numRuns: 300 });
+});
+
+test('an attempt that many workers make at once calls the scheduler once', async () => {
+  const dir = testFolder();
+  const submit = call(
+    'submit',
+    1,
+    join(dir, 'jobs/a'),
+    1,
+    false,
+    dir,
+    'identity',
+    false,
+    'bash',
+    '-c',
+    'echo called >>../../calls; echo 7.pbs',
+  );
+  const lines = ['job_shares=0 job_script=true job_secrets= job_after= job_floor=-1', submit];
+  const attempt = async () =>
+    (await runScript(connection, 'submit', lines, { timeoutMs: 60_000 })).records[0];
+  await Promise.all([attempt(), attempt(), attempt(), attempt()]);
+  const repeat = await attempt();
+  expect([repeat.kind, repeat.text(1), repeat.text(2)]).toEqual(['receipt', '0', '7.pbs\n']);
+  expect(readText(dir, 'calls')).toBe('called\n');
+});
+
+test("a folder in which another definition's job has run, or still waits, is not taken over", async () => {
+  const takes = async (files) => {
+    const dir = testFolder();
+    writeFiles(dir, { '.anneal-stage': 'theirs\n', 'jobs/a/submit-1': '', ...files });
+    const lines = [`${call('own_folder', dir, 'ours', false)} && emit taken`];
+    return (await runScript(connection, null, lines, { timeoutMs: 60_000 })).records.length === 1;
+  };
+  expect(await takes({})).toBe(false);
+  expect(await takes({ 'jobs/a/claim': '1.pbs\n', 'jobs/a/started': '' })).toBe(false);
+  expect(await takes({ 'jobs/a/claim': 'void\n' })).toBe(true);
+});
+
+test('a call to the scheduler that hangs is ended, and the next job is still submitted', async () => {
+  const dir = testFolder();
+  const submit = (id, ...command) =>
+    `SECONDS=0; ${call('submit', id, join(dir, `jobs/${id}`), 1, false, dir, 'identity', false, ...command)}`;
+  const lines = [
+    'job_shares=0 job_script=true job_secrets= job_after= job_floor=-1',
+    submit(1, 'sleep', 600),
+    submit(2, 'echo', '7.pbs'),
+  ];
+  const hurried = {
+    run: (script, options) =>
+      connection.run(script.replace('call_seconds=60', 'call_seconds=2'), options),
+  };
+  const { records } = await runScript(hurried, 'submit', lines, { timeoutMs: 60_000 });
+  expect(records.map((record) => record.text(1))).toEqual(['137', '0']);
+});
