@@ -4,7 +4,7 @@ import { once } from 'node:events';
 import { readFileSync } from 'node:fs';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { Client } from 'undici';
-import { withClient } from '../services/store/connection.ts';
+import { withClient } from '../services/remote/postgres.ts';
 import { TEST_TOKEN } from '../test/support/service-api.ts';
 import { openFleet } from './fleet.ts';
 import { median, quantile, range, until, withCleanUp } from './support.ts';

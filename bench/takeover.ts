@@ -1,6 +1,6 @@
 // How soon another worker has logged in to a cluster whose holder was killed.
 import { setTimeout as sleep } from 'node:timers/promises';
-import { withClient } from '../services/store/connection.ts';
+import { withClient } from '../services/remote/postgres.ts';
 import { openRig } from '../test/chaos/rig.ts';
 import { postSurely } from '../test/chaos/workload.ts';
 import { until, withCleanUp } from './support.ts';

@@ -8,7 +8,7 @@ import { startPractice } from '../services/practice/index.ts';
 import { startService } from '../services/server/service.ts';
 import { readSettings } from '../services/server/settings.ts';
 import { writeBackup } from '../services/store/backup/write.ts';
-import { withClient } from '../services/store/connection.ts';
+import { withClient } from '../services/remote/postgres.ts';
 import { startEmbedded } from '../services/store/embedded/index.ts';
 import { packRelease } from '../test/support/release.ts';
 import { restClient, TEST_SETTINGS, TEST_TOKEN } from '../test/support/service-api.ts';

@@ -11,7 +11,7 @@ import {
 } from 'bullmq';
 import { Redis, type RedisOptions } from 'ioredis';
 import pg from 'pg';
-import { connectionConfig, withClient } from '../store/connection.ts';
+import { connectionConfig, withClient } from '../remote/postgres.ts';
 
 /** What Anneal needs of a BullMQ Queue, on either backend. */
 export interface Producer {

@@ -1,5 +1,5 @@
 import type { Logger } from 'pino';
-import { withClient } from '../store/connection.ts';
+import { withClient } from '../remote/postgres.ts';
 import { startEmbedded } from '../store/embedded/index.ts';
 import type { Settings } from './settings.ts';
 

@@ -1,6 +1,6 @@
 import { PrismaPg } from '@prisma/adapter-pg';
 import { PrismaClient, type Prisma } from '../../generated/prisma/client.ts';
-import { connectionConfig } from './connection.ts';
+import { connectionConfig } from '../remote/postgres.ts';
 
 export type Db = PrismaClient;
 export type Tx = Prisma.TransactionClient;

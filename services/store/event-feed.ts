@@ -1,6 +1,6 @@
 import type pg from 'pg';
 import type { Event, Prisma } from '../../generated/prisma/client.ts';
-import { connectClient } from './connection.ts';
+import { connectClient } from '../remote/postgres.ts';
 import type { Db } from './db.ts';
 import { EVENT_CHANNEL } from './events.ts';
 

@@ -2,7 +2,7 @@ import { createHash, randomUUID } from 'node:crypto';
 import { readdirSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import type pg from 'pg';
-import { withClient } from './connection.ts';
+import { withClient } from '../remote/postgres.ts';
 import { packageRoot } from './package-root.ts';
 
 export interface AppliedMigration {

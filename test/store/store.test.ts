@@ -1,7 +1,7 @@
 import { statSync, writeFileSync } from 'node:fs';
 import { describe, expect, test } from 'vitest';
 import { keyFile, sealingKey } from '../../services/server/key.ts';
-import { withClient } from '../../services/store/connection.ts';
+import { withClient } from '../../services/remote/postgres.ts';
 import { openDb } from '../../services/store/db.ts';
 import { openEventFeed } from '../../services/store/event-feed.ts';
 import { recordEvents } from '../../services/store/events.ts';

@@ -6,7 +6,7 @@ import { join } from 'node:path';
 import { pino } from 'pino';
 import { inject, onTestFinished } from 'vitest';
 import { openQueues } from '../../services/queue/bullmq.ts';
-import { withClient } from '../../services/store/connection.ts';
+import { withClient } from '../../services/remote/postgres.ts';
 import { openDb } from '../../services/store/db.ts';
 import { createSealer } from '../../services/store/secrets.ts';
 import { TEST_KEY } from './service-api.ts';

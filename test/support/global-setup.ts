@@ -7,7 +7,7 @@ import { join } from 'node:path';
 
 async function startPostgres() {
   const { startEmbedded } = await import('../../services/store/embedded/index.ts');
-  const { withClient } = await import('../../services/store/connection.ts');
+  const { withClient } = await import('../../services/remote/postgres.ts');
   const { migrate } = await import('../../services/store/migrate.ts');
   const folder = await mkdtemp(join(tmpdir(), 'anneal-test-postgres-'));
   const postgres = await startEmbedded(folder, {

@@ -2,7 +2,7 @@ import { cpSync, mkdirSync, readFileSync } from 'node:fs';
 import { basename, join, resolve } from 'node:path';
 import { expect, test } from 'vitest';
 import { parse } from 'yaml';
-import { withClient } from '../../services/store/connection.ts';
+import { withClient } from '../../services/remote/postgres.ts';
 import { freePort } from '../../services/store/embedded/index.ts';
 import { campaignAt, definitionOf } from '../support/campaigns.ts';
 import { afterTest, testDatabase, testFolder } from '../support/database.ts';

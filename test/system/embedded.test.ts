@@ -11,7 +11,7 @@ import {
 } from 'node:fs';
 import { join } from 'node:path';
 import { afterAll, beforeAll, expect, test } from 'vitest';
-import { withClient } from '../../services/store/connection.ts';
+import { withClient } from '../../services/remote/postgres.ts';
 import { postgresAccount } from '../../services/store/embedded/account.ts';
 import { findBinaries, removeCopy } from '../../services/store/embedded/binaries.ts';
 import { freePort, runningUrl, startEmbedded } from '../../services/store/embedded/index.ts';

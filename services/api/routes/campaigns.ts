@@ -7,7 +7,7 @@ import { campaignIn, statusIn } from '../lookup.ts';
 import { alsoAs } from '../openapi.ts';
 import { campaignParams, campaignSchema, campaignsQuery } from '../../contract/campaigns.ts';
 import { MAX_PAGE, pageOf } from '../../contract/common.ts';
-import { statusTable } from '../status-table.ts';
+import { statusTable } from '../../contract/status-table.ts';
 
 const COMMANDS = [
   { kind: 'pause', summary: 'Submit nothing new. Running jobs go on' },

@@ -2,7 +2,7 @@ import { pipeline } from 'node:stream/promises';
 import type pg from 'pg';
 import { from as copyFrom } from 'pg-copy-streams';
 import { OPEN_CAMPAIGN } from '../../model/states.ts';
-import { withClient } from '../connection.ts';
+import { withClient } from '../../remote/postgres.ts';
 import {
   appliedMigrations,
   applyMigration,

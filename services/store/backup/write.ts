@@ -5,7 +5,7 @@ import { pipeline } from 'node:stream/promises';
 import { createGzip } from 'node:zlib';
 import type pg from 'pg';
 import { to as copyTo } from 'pg-copy-streams';
-import { withClient } from '../connection.ts';
+import { withClient } from '../../remote/postgres.ts';
 import { appliedMigrations, checkKnown, MIGRATION_LOCK, readMigrations } from '../migrate.ts';
 import type { Migration } from '../migrate.ts';
 import { version } from '../package-root.ts';

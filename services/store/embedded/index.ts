@@ -3,7 +3,7 @@ import { createServer, type AddressInfo } from 'node:net';
 import { join, resolve } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { Logger } from 'pino';
-import { withClient } from '../connection.ts';
+import { withClient } from '../../remote/postgres.ts';
 import { keptSecret, makeDataFolder, readIfPresent } from '../data-folder.ts';
 import { postgresAccount } from './account.ts';
 import { findBinaries, removeCopy } from './binaries.ts';

@@ -3,7 +3,7 @@ import { closeSync, existsSync, openSync } from 'node:fs';
 import { lchown, mkdir, readdir, rename, rm, stat, writeFile } from 'node:fs/promises';
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { withClient } from '../connection.ts';
+import { withClient } from '../../remote/postgres.ts';
 import { readIfPresent } from '../data-folder.ts';
 import type { Account } from './account.ts';
 

@@ -16,7 +16,7 @@ interface StatusFlags extends Flags {
 /** A pipe gets the very table that the API gives for `Accept: text/plain`. */
 export async function printStatus(out: Output, campaign: Campaign, stages: Stage[]): Promise<void> {
   if (out.isTerminal) return out.print(campaignView(campaign, stages, out.width));
-  const { statusTable } = await import('../../../api/status-table.ts');
+  const { statusTable } = await import('../../../contract/status-table.ts');
   out.write(statusTable(campaign, stages, Date.now()));
 }
 

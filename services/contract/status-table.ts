@@ -6,8 +6,8 @@ import {
   formatPercent,
   formatTokens,
 } from '../model/quantities.ts';
-import type { Campaign } from '../contract/campaigns.ts';
-import type { Stage } from '../contract/stages.ts';
+import type { Campaign } from './campaigns.ts';
+import type { Stage } from './stages.ts';
 
 const NONE = '-';
 
