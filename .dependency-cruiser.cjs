@@ -1,59 +1,77 @@
-const PURE = '^services/(campaign|trainers|schedulers)/';
+/** From the top down. A folder imports only from those after it, types included. */
+const ORDER = [
+  ...['cli', 'server', 'api', 'web'].map((name) => `services/${name}`),
+  'workers',
+  ...['store', 'queue', 'remote', 'contract', 'plan', 'definition', 'job'].map(
+    (name) => `services/${name}`,
+  ),
+  ...['decide', 'logs', 'trainers', 'schedulers', 'model'].map((name) => `services/${name}`),
+];
+const PURE = ORDER.slice(ORDER.indexOf('services/contract'));
+const PRACTICE = 'services/practice';
+
+const within = (...folders) => `^(${folders.join('|')})/`;
+const rule = (name, from, to) => ({ name, severity: 'error', from, to });
 
 module.exports = {
   forbidden: [
-    {
-      name: 'pure-imports-no-io',
-      severity: 'error',
-      from: { path: PURE },
-      to: {
+    ...ORDER.slice(1).map((folder, index) =>
+      rule(
+        'no-upward-import',
+        { path: within(folder) },
+        { path: within(...ORDER.slice(0, index + 1)) },
+      ),
+    ),
+    // A folder that is not in the order would escape it.
+    rule(
+      'every-folder-has-a-place',
+      {},
+      { path: '^services/', pathNot: within(...ORDER, PRACTICE) },
+    ),
+    rule(
+      'pure-does-no-io',
+      { path: within(...PURE) },
+      {
         pathNot: [
-          PURE,
-          '^services/remote/quote\\.ts$',
+          within(...PURE),
           '^generated/(shell|python)\\.ts$',
-          '^node_modules/(zod|yaml|fastest-levenshtein)/',
+          '^node_modules/(zod|yaml|fastest-levenshtein|string-width)/',
           // vm only puts a time limit on a user's regular expression.
           '^(node:)?(path|util|vm)$',
         ],
       },
-    },
-    {
-      name: 'api-never-touches-a-cluster',
-      severity: 'error',
-      from: { path: '^services/api/' },
-      to: { path: ['^workers/cluster/', '^services/remote/connect\\.ts$'], reachable: true },
-    },
-    {
-      name: 'only-cli-imports-practice',
-      severity: 'error',
-      from: { pathNot: '^services/(cli|practice)/' },
-      to: { path: '^services/practice/' },
-    },
-    {
-      name: 'practice-checks-the-plan-independently',
-      severity: 'error',
-      from: { path: '^services/practice/' },
-      to: { path: PURE, dependencyTypesNot: ['type-only'] },
-    },
-    {
-      name: 'workers-do-not-import-the-api',
-      severity: 'error',
-      from: { path: '^(workers|services/(store|queue|remote))/' },
-      to: { path: '^services/(api|cli|web|server)/', dependencyTypesNot: ['type-only'] },
-    },
-    {
-      name: 'web-uses-only-rest',
-      severity: 'error',
-      from: { path: '^services/web/' },
-      to: { path: '^(workers|generated|services/(?!web/))', dependencyTypesNot: ['type-only'] },
-    },
-    {
-      name: 'no-cycles',
-      severity: 'error',
-      from: { pathNot: '^generated/' },
-      to: { circular: true, viaOnly: { dependencyTypesNot: ['type-only'] } },
-    },
-    { name: 'no-unresolved', severity: 'error', from: {}, to: { couldNotResolve: true } },
+    ),
+    rule(
+      'only-the-server-imports-the-api',
+      { pathNot: within('services/server', 'services/api') },
+      { path: within('services/api') },
+    ),
+    rule(
+      'api-never-touches-a-cluster',
+      { path: within('services/api') },
+      { path: ['^workers/', '^services/remote/(cluster/|connect\\.ts$)'], reachable: true },
+    ),
+    rule(
+      'web-uses-only-rest',
+      { path: within('services/web') },
+      {
+        path: '^(services|workers|generated)/',
+        pathNot: within('services/web', 'services/contract', 'services/model'),
+      },
+    ),
+    rule(
+      'only-cli-imports-practice',
+      { pathNot: within('services/cli', PRACTICE) },
+      { path: within(PRACTICE) },
+    ),
+    // It checks the plan, so it must share no code with what makes the plan.
+    rule('practice-stands-apart', { path: within(PRACTICE) }, { path: within(...ORDER) }),
+    rule(
+      'no-cycles',
+      { pathNot: '^generated/' },
+      { circular: true, viaOnly: { dependencyTypesNot: ['type-only'] } },
+    ),
+    rule('no-unresolved', {}, { couldNotResolve: true }),
   ],
   options: {
     doNotFollow: { path: '^(node_modules|generated)/' },

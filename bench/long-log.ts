@@ -41,7 +41,7 @@ export function measureLongLog() {
       renameSync(whole, run.log);
       const stepRead = async () =>
         (await fleet.anneal.api.get(`/v1/campaigns/${run.name}/stages/main`)).body.step;
-      const looksBefore = fleet.logged('Looked.').length;
+      const scansBefore = fleet.logged('Scanned.').length;
       const [delays, memory] = [[], []];
       while ((await stepRead()) < step) {
         delays.push(await submitDelay());
@@ -50,8 +50,8 @@ export function measureLongLog() {
       }
       // Looks follow each other at once until the log is read, and the others take next to nothing.
       const seconds = fleet
-        .logged('Looked.')
-        .slice(looksBefore)
+        .logged('Scanned.')
+        .slice(scansBefore)
         .reduce((sum, line) => sum + line.ms / 1000, 0);
       return {
         steps: step,

@@ -57,10 +57,10 @@ const written = (before: string[], after: string[]) => {
 };
 
 async function quietTicks(fleet) {
-  const looks = () => fleet.logged('Looked.').length;
+  const scans = () => fleet.logged('Scanned.').length;
   const nextTick = async () => {
-    const before = looks();
-    await until('a tick', () => looks() > before, 200);
+    const before = scans();
+    await until('a tick', () => scans() > before, 200);
   };
   for (let settling = 0; settling < 4; settling += 1) await nextTick();
   const before = await rowVersions(fleet);
@@ -75,7 +75,7 @@ async function quietTicks(fleet) {
   return {
     ms: median(
       fleet
-        .logged('Looked.')
+        .logged('Scanned.')
         .slice(-TICKS)
         .map((line) => line.ms),
     ),
@@ -131,7 +131,7 @@ async function statusLatency(fleet, undo) {
 async function soak(fleet, minutes: number) {
   const waiting = "kind = 'cooldown'";
   const before = await rowVersions(fleet, waiting);
-  const looksBefore = fleet.logged('Looked.').length;
+  const scansBefore = fleet.logged('Scanned.').length;
   const megabytes = [];
   for (const second of range(minutes * 60)) {
     for (const [index, run] of fleet.runs.entries())
@@ -150,8 +150,8 @@ async function soak(fleet, minutes: number) {
   return {
     tickMs: median(
       fleet
-        .logged('Looked.')
-        .slice(looksBefore)
+        .logged('Scanned.')
+        .slice(scansBefore)
         .map((line) => line.ms),
     ),
     megabytesByMinute: range(minutes).map((minute) =>

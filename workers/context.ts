@@ -4,7 +4,7 @@ import type { Db } from '../services/store/db.ts';
 import type { Sealer } from '../services/store/secrets.ts';
 
 /** What every worker is given. */
-export interface Context {
+export interface WorkerContext {
   db: Db;
   queues: Queues;
   log: Logger;

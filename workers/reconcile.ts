@@ -1,9 +1,9 @@
-import { reconcileCampaign } from '../services/store/campaigns/index.ts';
-import type { Context, Running } from './context.ts';
+import { reconcileCampaign } from '../services/store/campaigns/reconcile.ts';
+import type { WorkerContext, Running } from './context.ts';
 
 const CAMPAIGNS_AT_ONCE = 3;
 
-export function startReconciler(context: Context): Running {
+export function startReconciler(context: WorkerContext): Running {
   const consumer = context.queues.consume('reconcile', CAMPAIGNS_AT_ONCE, async (key) => {
     for (const { type, data } of await reconcileCampaign(context, Number(key))) {
       const { campaign, stage, job, message } = data;

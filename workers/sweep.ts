@@ -1,7 +1,7 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { webhooksWithDueDeliveries } from '../services/store/deliveries.ts';
 import { pruneOnce, type Retention } from '../services/store/retention.ts';
-import type { Context, Running } from './context.ts';
+import type { WorkerContext, Running } from './context.ts';
 
 export interface Sweep extends Running {
   /** When a pass last ended well; 0 before the first. */
@@ -10,7 +10,7 @@ export interface Sweep extends Running {
 
 const PRUNE_EVERY_MS = 10 * 60_000;
 
-async function wakeWhatIsDue({ db, queues }: Context): Promise<void> {
+async function wakeWhatIsDue({ db, queues }: WorkerContext): Promise<void> {
   const now = new Date();
   const campaigns = await db.campaign.findMany({
     where: { dueAt: { lte: now } },
@@ -27,7 +27,7 @@ async function wakeWhatIsDue({ db, queues }: Context): Promise<void> {
  * Sends a message for whatever Postgres says is due, which is why a queue may lose any. It runs
  * on a timer in every worker, since a schedule kept in the queue would be lost with the rest.
  */
-export function startSweep(context: Context, retention: Retention, everyMs = 1000): Sweep {
+export function startSweep(context: WorkerContext, retention: Retention, everyMs = 1000): Sweep {
   const stopping = new AbortController();
   let sweptAt = 0;
   let pruneAt = 0;

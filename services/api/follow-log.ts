@@ -6,13 +6,13 @@ import type { LogPiece } from '../contract/logs.ts';
 
 const POLL_MS = 250;
 
-export interface LogPlace {
+export interface LogCursor {
   log: LogKey;
   position: number;
 }
 
 /** Where a follower stands until the first log begins. No log has this id. */
-export const BEFORE_ANY_LOG: LogPlace = { log: { id: 0, job: null, error: null }, position: 0 };
+export const BEFORE_ANY_LOG: LogCursor = { log: { id: 0, job: null, error: null }, position: 0 };
 
 /**
  * The text from `start` on, through each later job's log, until the source has ended. Each piece
@@ -21,9 +21,9 @@ export const BEFORE_ANY_LOG: LogPlace = { log: { id: 0, job: null, error: null }
 export async function* followLog(
   db: Db,
   source: LogSource,
-  start: LogPlace,
+  start: LogCursor,
   signal: AbortSignal,
-): AsyncGenerator<{ piece: LogPiece; place: LogPlace }> {
+): AsyncGenerator<{ piece: LogPiece; place: LogCursor }> {
   let place = start;
   for (;;) {
     // Asked before the text is read, so that what was written last is not missed.

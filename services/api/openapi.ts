@@ -22,7 +22,7 @@ const PROBLEM_RESPONSE = {
 };
 
 /** A response that comes as JSON and, on request, in these types of text. */
-export function alsoAs<Schema extends z.ZodType>(
+export function withMediaTypes<Schema extends z.ZodType>(
   json: Schema,
   ...types: string[]
 ): { description: string; content: Record<string, { schema: Schema | z.ZodString }> } {

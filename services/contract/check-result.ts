@@ -13,5 +13,5 @@ export const checkResultSchema = z.object({
   checks: z.array(findingSchema),
 });
 
-export type Finding = z.infer<typeof findingSchema>;
+export type CheckFinding = z.infer<typeof findingSchema>;
 export type CheckResult = z.infer<typeof checkResultSchema>;

@@ -1,5 +1,5 @@
 // Chooses the parent of a stage with `from: { best }`.
-import { FRUITLESS_STAGE } from '../model/states.ts';
+import { UNSUCCESSFUL_STAGE } from '../model/states.ts';
 import { type Draft, setOutcome, stageNamed } from './draft.ts';
 import type { StageSnapshot } from './snapshot.ts';
 import { stateOf, type Verdict, type Verdicts, waiting } from './verdicts.ts';
@@ -13,7 +13,9 @@ export function chooseBest(
   verdicts: Verdicts,
 ): Verdict {
   const states = names.map((name) => stateOf(verdicts, name));
-  const open = states.filter((state) => state !== 'succeeded' && !FRUITLESS_STAGE.includes(state));
+  const open = states.filter(
+    (state) => state !== 'succeeded' && !UNSUCCESSFUL_STAGE.includes(state),
+  );
   if (open.length > 0) {
     return waiting(`Waiting for ${open.length} of its ${names.length} candidates to finish.`);
   }
@@ -30,5 +32,5 @@ export function chooseBest(
   }
   const best = finished.reduce((leader, name) => (lossOf(name) < lossOf(leader) ? name : leader));
   setOutcome(draft, stage, { best });
-  return stage.status.memory.hold ?? waiting(`Going on from ${best}, the best of its candidates.`);
+  return stage.status.memory.halt ?? waiting(`Going on from ${best}, the best of its candidates.`);
 }

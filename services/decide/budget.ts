@@ -5,13 +5,13 @@ import { HOUR_MS } from './usage.ts';
 export const BUDGET_WARNING_SHARE = 0.8;
 
 /** The most that a job can cost. */
-export function jobCeiling({ nodes, walltimeSeconds }: JobSnapshot): number {
+export function maxNodeHours({ nodes, walltimeSeconds }: JobSnapshot): number {
   return (nodes * walltimeSeconds) / 3600;
 }
 
 /** `total` is what the campaign will have used if every live job runs to its walltime. */
 export function committedNodeHours(draft: Draft): { total: number; reserved: number } {
-  const reserved = draft.stages.flatMap(liveJobs).reduce((sum, job) => sum + jobCeiling(job), 0);
+  const reserved = draft.stages.flatMap(liveJobs).reduce((sum, job) => sum + maxNodeHours(job), 0);
   return { total: spent(draft) + reserved, reserved };
 }
 
@@ -27,8 +27,8 @@ export function warnOfBudget(draft: Draft): void {
   for (const job of draft.stages.flatMap(liveJobs)) {
     if (job.status.startedAt === null) continue;
     const soFar = (job.nodes * (draft.now - job.status.startedAt)) / HOUR_MS;
-    used += Math.min(soFar, jobCeiling(job));
-    if (soFar < jobCeiling(job)) busyNodes += job.nodes;
+    used += Math.min(soFar, maxNodeHours(job));
+    if (soFar < maxNodeHours(job)) busyNodes += job.nodes;
   }
   const left = BUDGET_WARNING_SHARE * budget - used;
   if (left > 0) {

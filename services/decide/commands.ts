@@ -6,7 +6,7 @@ import { stillNeedsSource } from './release.ts';
 import { beginRollback } from './rollback.ts';
 import type { StageSnapshot } from './snapshot.ts';
 
-export function obey(draft: Draft, command: Command): void {
+export function applyCommand(draft: Draft, command: Command): void {
   switch (command.kind) {
     case 'pause':
     case 'resume':
@@ -29,7 +29,7 @@ export function obey(draft: Draft, command: Command): void {
 export function cancelStages(draft: Draft): void {
   for (const stage of draft.stages) {
     const { state, memory } = stage.status;
-    if (state === 'succeeded' || state === 'failed' || memory.hold?.state === 'cancelled') continue;
+    if (state === 'succeeded' || state === 'failed' || memory.halt?.state === 'cancelled') continue;
     cancel(stage, 'campaign');
   }
 }
@@ -61,8 +61,8 @@ function cancelStage(stage: StageSnapshot): void {
 function cancel(stage: StageSnapshot, what: 'campaign' | 'stage'): void {
   const { memory } = stage.status;
   // A guard's veto stays, or a stage that went wrong would succeed by being cancelled.
-  const by = memory.hold?.by === 'guard' ? 'guard' : what;
-  memory.hold = { state: 'cancelled', reason: `The ${what} was cancelled.`, by };
+  const by = memory.halt?.by === 'guard' ? 'guard' : what;
+  memory.halt = { state: 'cancelled', reason: `The ${what} was cancelled.`, by };
   killJobs(stage, `the ${what} was cancelled`);
 }
 
@@ -80,8 +80,8 @@ function retry(draft: Draft, stage: StageSnapshot): void {
       `Stage ${name} is not failed, blocked or cancelled, so there is nothing to retry (${state}).`,
     );
   }
-  if (memory.hold?.by === 'doubt') memory.trustSource = true;
-  if (memory.hold?.by === 'guard' && memory.hold.state === 'failed' && memory.recovery) {
+  if (memory.halt?.by === 'doubt') memory.trustSource = true;
+  if (memory.halt?.by === 'guard' && memory.halt.state === 'failed' && memory.recovery) {
     // The loss missed its level with no fallback left, and a person has chosen to go on.
     memory.recovery = { ...memory.recovery, passed: true };
   }
@@ -104,9 +104,9 @@ function rollBack(draft: Draft, stage: StageSnapshot, step: number): void {
   if (step < startStep || step > newest) {
     throw new CommandRefused(`Stage ${name} can go back to a step from ${startStep} to ${newest}.`);
   }
-  const { memory, chore } = stage.status;
+  const { memory, operation } = stage.status;
   // One that has failed gives way, even to a later step.
-  if (memory.hold && chore?.kind !== 'rollback') delete memory.rollback;
+  if (memory.halt && operation?.kind !== 'rollback') delete memory.rollback;
   reopen(draft, stage);
   beginRollback(stage, { step, cause: 'person' });
 }
@@ -124,14 +124,14 @@ function release(draft: Draft, stage: StageSnapshot): void {
 
 /** Gives the stage a fresh start, and with it the branches that fell with the whole campaign. */
 function reopen(draft: Draft, stage: StageSnapshot): void {
-  if (stage.status.chore?.kind === 'release') {
+  if (stage.status.operation?.kind === 'release') {
     throw new CommandRefused(
       `The source of ${stage.spec.name} is being released. Ask again once it is.`,
     );
   }
   if (draft.status.wish === 'cancel') draft.status.wish = 'run';
   const { memory } = stage.status;
-  delete memory.hold;
+  delete memory.halt;
   delete memory.failures;
   delete memory.notBefore;
   delete memory.divergences;
@@ -139,7 +139,7 @@ function reopen(draft: Draft, stage: StageSnapshot): void {
 
   const lineage = [...branchesOf(draft, stage)];
   for (const branch of lineage) {
-    if (branch.status.memory.hold?.by === 'campaign') delete branch.status.memory.hold;
+    if (branch.status.memory.halt?.by === 'campaign') delete branch.status.memory.halt;
     lineage.push(...branchesOf(draft, branch));
   }
 }

@@ -1,8 +1,8 @@
 // The working copy that the steps of `decide` change, and the few moves that they all share.
 import type { EventType, NewEvent } from '../model/events.ts';
-import type { ChoreWork, StopRequest } from '../model/facts.ts';
+import type { FileOperationRequest, StopRequest } from '../model/facts.ts';
 import type { Outcome } from '../model/stage.ts';
-import type { Hold, JobSnapshot, Snapshot, StageSnapshot } from './snapshot.ts';
+import type { Halt, JobSnapshot, Snapshot, StageSnapshot } from './snapshot.ts';
 
 export interface Draft extends Snapshot {
   now: number;
@@ -77,7 +77,7 @@ export function wakeAt(draft: Draft, time: number): void {
 }
 
 /**
- * Whether the cluster was read after `time`; if not, asks for a look when it may have been.
+ * Whether the cluster was read after `time`; if not, asks to be woken when it may have been.
  * Silence counts only while Anneal was listening.
  */
 export function watchedPast(draft: Draft, time: number): boolean {
@@ -89,8 +89,8 @@ export function watchedPast(draft: Draft, time: number): boolean {
 }
 
 /** The first cause stands, so that what follows from it does not hide it. */
-export function hold(stage: StageSnapshot, cause: Hold): void {
-  stage.status.memory.hold ??= cause;
+export function halt(stage: StageSnapshot, cause: Halt): void {
+  stage.status.memory.halt ??= cause;
 }
 
 export function stopJob(job: JobSnapshot, request: StopRequest): void {
@@ -111,18 +111,22 @@ export function dropUntriedJobs(stage: StageSnapshot): boolean {
   return stage.jobs.length < before;
 }
 
-export function setChore(draft: Draft, stage: StageSnapshot, work: ChoreWork): void {
+export function requestOperation(
+  draft: Draft,
+  stage: StageSnapshot,
+  work: FileOperationRequest,
+): void {
   const { status } = stage;
-  const serial = Math.max(draft.now, (status.memory.choreSerial ?? 0) + 1);
-  status.memory.choreSerial = serial;
-  status.chore = { ...work, serial };
-  status.choreResult = null;
+  const serial = Math.max(draft.now, (status.memory.operationSerial ?? 0) + 1);
+  status.memory.operationSerial = serial;
+  status.operation = { ...work, serial };
+  status.operationResult = null;
 }
 
 export function setOutcome(draft: Draft, stage: StageSnapshot, outcome: Outcome): boolean {
   if (draft.planError !== null) {
     const reason = `The campaign cannot be planned on from here: ${draft.planError}`;
-    hold(stage, { state: 'blocked', reason, by: 'guard' });
+    halt(stage, { state: 'blocked', reason, by: 'guard' });
     return false;
   }
   const { outcomes } = draft.status;

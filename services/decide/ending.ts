@@ -1,5 +1,5 @@
 // Says why a job ended, from the scheduler, the job's own markers and its log together.
-import { blamedHost } from '../logs/parse/index.ts';
+import { blamedHost } from '../logs/parse/signs.ts';
 import type { LogDigest } from '../model/digest.ts';
 import type { ExitMarker } from '../model/facts.ts';
 import type { PlannedStage } from '../model/stage.ts';

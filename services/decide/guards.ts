@@ -2,12 +2,12 @@
 import type { Finding, LogDigest } from '../model/digest.ts';
 import { offPlanSince } from '../logs/mismatch.ts';
 import { wrongResume } from '../logs/resume.ts';
-import { type Draft, hold, killJobs, liveJobs } from './draft.ts';
-import { beginRollback, distrust } from './rollback.ts';
+import { type Draft, halt, killJobs, liveJobs } from './draft.ts';
+import { beginRollback, distrustFrom } from './rollback.ts';
 import type { JobSnapshot, Rollback, StageSnapshot } from './snapshot.ts';
 import { firstAlert, type Trip, trip } from './trip.ts';
 
-export function guardQuality(draft: Draft, stage: StageSnapshot): void {
+export function guardLossAndPlan(draft: Draft, stage: StageSnapshot): void {
   if (stage.log) judgeLog(draft, stage, null, stage.log.digest);
   for (const job of liveJobs(stage)) if (job.log) judgeLog(draft, stage, job, job.log.digest);
 
@@ -47,7 +47,7 @@ function judgeLog(
     if (job && action === 'stop') stopForMismatch(stage, job, mismatch);
   }
   if (divergence && guards.divergence !== 'off' && firstAlert(stage, job, 'divergence')) {
-    distrust(stage, divergence.since);
+    distrustFrom(stage, divergence.since);
     const action = divergenceAction(stage, job, divergence);
     const { message } = divergence;
     trip(draft, stage, job, { guard: 'divergence', action, message, evidence: divergence });
@@ -88,7 +88,7 @@ function divergenceAction(
 function stop(stage: StageSnapshot, message: string): void {
   const tries = stage.status.memory.divergences?.count;
   const after = tries ? ` after ${tries} ${tries === 1 ? 'rollback' : 'rollbacks'}` : '';
-  hold(stage, { state: 'blocked', reason: `Stopped by a guard${after}: ${message}`, by: 'guard' });
+  halt(stage, { state: 'blocked', reason: `Stopped by a guard${after}: ${message}`, by: 'guard' });
   killJobs(stage, 'a guard stopped the stage');
 }
 

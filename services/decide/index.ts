@@ -1,17 +1,17 @@
 import type { Command } from '../model/commands.ts';
 import type { NewEvent } from '../model/events.ts';
 import { warnOfBudget } from './budget.ts';
-import { takeChoreResult } from './operations.ts';
-import { cancelStages, obey } from './commands.ts';
+import { takeOperationResult } from './operations.ts';
+import { cancelStages, applyCommand } from './commands.ts';
 import { dropUntriedJobs, openDraft } from './draft.ts';
-import { guardQuality } from './guards.ts';
+import { guardLossAndPlan } from './guards.ts';
 import { endJobs, followJobs } from './jobs.ts';
 import { launchJobs } from './launch.ts';
 import { noteProgress } from './progress.ts';
 import { judgeRecovery } from './recovery.ts';
 import { releaseSource } from './release.ts';
 import { continueRollback } from './rollback.ts';
-import { guardPace } from './silence.ts';
+import { guardSilence } from './silence.ts';
 import type { Snapshot } from './snapshot.ts';
 import { reportCampaign, reportStages } from './status.ts';
 import { judgeStages } from './readiness.ts';
@@ -19,7 +19,7 @@ import { judgeStages } from './readiness.ts';
 export interface Decision {
   /**
    * The intents are in it: a job with no token is to be submitted, a job's `stop` and a stage's
-   * `chore` are for the cluster's holder, and a job that is missing was never tried and is dropped.
+   * `operation` are for the cluster's worker, and a job that is missing was never tried and is dropped.
    */
   next: Snapshot;
   events: NewEvent[];
@@ -32,19 +32,19 @@ export interface Decision {
 /** Pure. Unless it asks to be woken, deciding again with no new fact has nothing new to say. */
 export function decide(snapshot: Snapshot, now: number, command?: Command): Decision {
   const draft = openDraft(snapshot, now);
-  if (command) obey(draft, command);
+  if (command) applyCommand(draft, command);
   if (draft.status.wish === 'cancel') cancelStages(draft);
 
   for (const stage of draft.stages) {
     followJobs(draft, stage);
     noteProgress(stage);
     // Before jobs are ended, so that a run which went wrong and then finished is still caught.
-    guardQuality(draft, stage);
+    guardLossAndPlan(draft, stage);
     judgeRecovery(draft, stage);
     endJobs(draft, stage);
-    guardPace(draft, stage);
+    guardSilence(draft, stage);
     dropUntriedJobs(stage);
-    takeChoreResult(draft, stage);
+    takeOperationResult(draft, stage);
     continueRollback(draft, stage);
   }
 

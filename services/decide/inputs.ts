@@ -1,10 +1,9 @@
 // Everything that a stage needs before its first job: other stages, a sound checkpoint, a pin.
-import { mixOf } from '../model/shares.ts';
-import type { Source } from '../model/stage.ts';
-import { ENDED_STAGE, FRUITLESS_STAGE, type StageState } from '../model/states.ts';
+import { listsAndShares, type Source } from '../model/stage.ts';
+import { ENDED_STAGE, UNSUCCESSFUL_STAGE, type StageState } from '../model/states.ts';
 import { chooseBest } from './best.ts';
-import { type Draft, hold, liveJobs, setChore, stageNamed } from './draft.ts';
-import { onTrial } from './recovery.ts';
+import { type Draft, halt, liveJobs, requestOperation, stageNamed } from './draft.ts';
+import { awaitsRecovery } from './recovery.ts';
 import { flagAbandoned, isGoingBack, pinName } from './rollback.ts';
 import { awaitRunSettings } from './run-settings.ts';
 import type { StageSnapshot } from './snapshot.ts';
@@ -43,7 +42,7 @@ export function awaitInputs(
 }
 
 function awaitStages(names: string[], verdicts: Verdicts): Verdict | null {
-  const lost = names.find((name) => FRUITLESS_STAGE.includes(stateOf(verdicts, name)));
+  const lost = names.find((name) => UNSUCCESSFUL_STAGE.includes(stateOf(verdicts, name)));
   if (lost !== undefined) {
     const reason = `It needs ${lost}, which ${PAST_TENSE[stateOf(verdicts, lost)]}.`;
     return { state: 'skipped', reason };
@@ -73,13 +72,13 @@ function awaitCheckpoint(
       job.status.fromStep < source.step,
   );
   if (source.final ? state === 'succeeded' || alreadyPinned : saved && !rewriting) {
-    const turnedDown = state === 'failed' && onTrial(parent);
+    const turnedDown = state === 'failed' && awaitsRecovery(parent);
     return turnedDown ? awaitStages([source.stage], verdicts) : null;
   }
   if (!parent.spec.checkpoints || saved) return awaitStages([source.stage], verdicts);
 
   const wanted = `step ${source.step} of ${source.stage}`;
-  if (FRUITLESS_STAGE.includes(state)) {
+  if (UNSUCCESSFUL_STAGE.includes(state)) {
     return { state: 'skipped', reason: `It needs ${wanted}, which ${PAST_TENSE[state]}.` };
   }
   const progress = savedStep === null ? 'which has saved nothing yet' : `now at ${savedStep}`;
@@ -98,10 +97,10 @@ function awaitSoundness(
   const { untrustedFrom = Infinity, untrustedTo = Infinity } = parent.status.memory;
   if (untrustedFrom <= source.step && source.step <= untrustedTo) {
     const reason = `Step ${source.step} of ${source.stage} was saved after that run went wrong at step ${untrustedFrom}. Roll it back, or retry this stage to use the checkpoint all the same.`;
-    hold(stage, { state: 'blocked', reason, by: 'doubt' });
+    halt(stage, { state: 'blocked', reason, by: 'doubt' });
     return { state: 'blocked', reason };
   }
-  if (onTrial(parent))
+  if (awaitsRecovery(parent))
     return waiting(`Waiting to see whether the loss of ${source.stage} recovers.`);
   if (parent.spec.policy.guards.divergence === 'off') return null;
   // A job that began after the checkpoint has nothing to say against it.
@@ -118,14 +117,19 @@ function awaitSoundness(
 
 function prepare(draft: Draft, stage: StageSnapshot, pin: string): Verdict | null {
   const { source, data } = stage.spec;
-  const { memory, chore } = stage.status;
+  const { memory, operation } = stage.status;
   if (!source && !data) return null;
-  const key = JSON.stringify([pin, mixOf(data), data?.columns]);
-  if (!chore && memory.prepared === key) return null;
+  const key = JSON.stringify([pin, listsAndShares(data), data?.columns]);
+  if (!operation && memory.prepared === key) return null;
   // A job that is being withdrawn may yet start, and must not find its source half replaced.
   const quiet = stage.jobs.every((job) => job.status.state === 'ended');
-  if (!chore && !draft.replan && quiet) {
-    setChore(draft, stage, { kind: 'prepare', key, pin, force: memory.trustSource === true });
+  if (!operation && !draft.replan && quiet) {
+    requestOperation(draft, stage, {
+      kind: 'prepare',
+      key,
+      pin,
+      force: memory.trustSource === true,
+    });
   }
   if (!quiet && stage.status.startedAt !== null) return waiting('Its next job gets new inputs.');
   return waiting(

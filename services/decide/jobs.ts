@@ -4,10 +4,10 @@ import type { JobState } from '../model/states.ts';
 import { type Draft, emit, liveJobs } from './draft.ts';
 import { endingSentence, judgeEnding } from './ending.ts';
 import { addPace } from './pace.ts';
-import { drawConsequences } from './retries.ts';
+import { retryOrHalt } from './retries.ts';
 import type { JobSnapshot, StageSnapshot } from './snapshot.ts';
 import { noteStart } from './status.ts';
-import { measureUse } from './usage.ts';
+import { measureUsage } from './usage.ts';
 
 export function followJobs(draft: Draft, stage: StageSnapshot): void {
   for (const job of liveJobs(stage)) {
@@ -62,7 +62,7 @@ export function endJobs(draft: Draft, stage: StageSnapshot): void {
     if (!settled) continue;
     const toStep = stepAtEnd(stage, job);
     const ending = judgeEnding(stage.spec, job, toStep);
-    const use = measureUse(stage, job, toStep, ending.reason);
+    const use = measureUsage(stage, job, toStep, ending.reason);
     const { status } = job;
     status.state = 'ended';
     status.endReason = ending.reason;
@@ -86,7 +86,7 @@ export function endJobs(draft: Draft, stage: StageSnapshot): void {
       blamedHost,
       nodeHours: use.nodeHours,
     });
-    drawConsequences(draft, stage, job, ending);
+    retryOrHalt(draft, stage, job, ending);
   }
 }
 

@@ -1,5 +1,5 @@
 // Keeps the right number of jobs in the queue for each stage.
-import { committedNodeHours, jobCeiling } from './budget.ts';
+import { committedNodeHours, maxNodeHours } from './budget.ts';
 import { type Draft, dropUntriedJobs, liveJobs, stopJob, wakeAt } from './draft.ts';
 import { hasClaimed } from './jobs.ts';
 import { type JobSnapshot, newJobStatus, type StageSnapshot } from './snapshot.ts';
@@ -20,7 +20,7 @@ export function launchJobs(draft: Draft, verdicts: Verdicts): void {
   let { total, reserved } = committedNodeHours(draft);
   for (const stage of wanting) {
     const job = newJob(stage);
-    const cost = jobCeiling(job);
+    const cost = maxNodeHours(job);
     const budget = draft.budgetNodeHours ?? Infinity;
     if (total + cost <= budget + 1e-9) {
       stage.jobs.push(job);

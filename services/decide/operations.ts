@@ -1,35 +1,35 @@
-// Takes in what the cluster's holder has done for a stage.
-import type { ChoreOutcome } from '../model/facts.ts';
-import { type Draft, emit, hold, setOutcome, stageNamed } from './draft.ts';
+// Takes in what the cluster's worker has done for a stage.
+import type { FileOperationOutcome } from '../model/facts.ts';
+import { type Draft, emit, halt, setOutcome, stageNamed } from './draft.ts';
 import { finishRollback, isGoingBack, pinName } from './rollback.ts';
 import { takeRunSettings } from './run-settings.ts';
 import type { StageSnapshot } from './snapshot.ts';
 
-export function takeChoreResult(draft: Draft, stage: StageSnapshot): void {
+export function takeOperationResult(draft: Draft, stage: StageSnapshot): void {
   const { status, spec } = stage;
-  const { chore, choreResult: result, memory } = status;
+  const { operation, operationResult: result, memory } = status;
   if (!result) return;
-  status.choreResult = null;
-  if (chore?.serial !== result.serial) return;
-  status.chore = null;
+  status.operationResult = null;
+  if (operation?.serial !== result.serial) return;
+  status.operation = null;
 
   if (result.kind === 'failed') {
-    if (chore.kind === 'prepare' && isOutdated(draft, stage, chore.pin)) return;
-    if (chore.kind !== 'release') return block(stage, result);
+    if (operation.kind === 'prepare' && isOutdated(draft, stage, operation.pin)) return;
+    if (operation.kind !== 'release') return block(stage, result);
     memory.release = 'failed';
     emit(draft, 'stage.release_failed', stage, result.message);
-  } else if (result.kind === 'prepared' && chore.kind === 'prepare') {
-    memory.prepared = chore.key;
+  } else if (result.kind === 'prepared' && operation.kind === 'prepare') {
+    memory.prepared = operation.key;
     delete memory.release;
     if (!result.pinned || !spec.source) return;
     status.pinnedBytes = result.pinned.bytes;
     status.pinnedOwnBytes = result.pinned.ownBytes;
-    if (memory.pinned === chore.pin) return;
-    memory.pinned = chore.pin;
+    if (memory.pinned === operation.pin) return;
+    memory.pinned = operation.pin;
     const { stage: parent, step } = spec.source;
     emit(draft, 'checkpoint.pinned', stage, `Pinned step ${step} of ${parent}.`, { parent, step });
-  } else if (result.kind === 'rolled-back' && chore.kind === 'rollback') {
-    finishRollback(draft, stage, chore.step, result);
+  } else if (result.kind === 'rolled-back' && operation.kind === 'rollback') {
+    finishRollback(draft, stage, operation.step, result);
   } else if (result.kind === 'released') {
     memory.release = 'done';
     delete memory.prepared;
@@ -52,11 +52,11 @@ function isOutdated(draft: Draft, stage: StageSnapshot, pin: string): boolean {
   return pin !== pinName(draft, stage) || isGoingBack(stageNamed(draft, source.stage), source.step);
 }
 
-function block(stage: StageSnapshot, failure: ChoreOutcome & { kind: 'failed' }): void {
+function block(stage: StageSnapshot, failure: FileOperationOutcome & { kind: 'failed' }): void {
   const { memory } = stage.status;
   // The cause that a guard gave no longer says what a person must do.
-  if (memory.rollback && memory.hold?.state !== 'cancelled') delete memory.hold;
-  if (!failure.doubtful) return hold(stage, { state: 'blocked', reason: failure.message });
+  if (memory.rollback && memory.halt?.state !== 'cancelled') delete memory.halt;
+  if (!failure.doubtful) return halt(stage, { state: 'blocked', reason: failure.message });
   const reason = `${failure.message} Retry the stage to use it all the same.`;
-  hold(stage, { state: 'blocked', reason, by: 'doubt' });
+  halt(stage, { state: 'blocked', reason, by: 'doubt' });
 }

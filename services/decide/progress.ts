@@ -1,10 +1,10 @@
 // Keeps a stage's step, tokens and losses up with its logs and checkpoints.
 import { tokensAt } from '../model/batch.ts';
 import { liveJobs } from './draft.ts';
-import type { LogSight, StageSnapshot } from './snapshot.ts';
+import type { LogSnapshot, StageSnapshot } from './snapshot.ts';
 
 /** The logs that are being read, oldest first. */
-export function openLogs(stage: StageSnapshot): LogSight[] {
+export function openLogs(stage: StageSnapshot): LogSnapshot[] {
   return [stage.log, ...liveJobs(stage).map((job) => job.log)].filter((log) => log !== null);
 }
 

@@ -1,6 +1,6 @@
 // Says of each stage whether it has ended, must wait, or may run.
 import { ENDED_STAGE } from '../model/states.ts';
-import { branchesOf, type Draft, liveJobs, setChore, watchedPast } from './draft.ts';
+import { branchesOf, type Draft, liveJobs, requestOperation, watchedPast } from './draft.ts';
 import { awaitInputs } from './inputs.ts';
 import type { StageSnapshot } from './snapshot.ts';
 import type { Verdict, Verdicts } from './verdicts.ts';
@@ -27,8 +27,8 @@ export function judgeStages(draft: Draft): Verdicts {
 }
 
 function judge(draft: Draft, stage: StageSnapshot, verdicts: Verdicts): Verdict {
-  const { memory, chore, state } = stage.status;
-  const { hold, rollback } = memory;
+  const { memory, operation, state } = stage.status;
+  const { halt, rollback } = memory;
   const live = liveJobs(stage);
   // Until the scheduler confirms that its jobs are gone, a stage has not ended.
   const winding = (reason: string): Verdict => ({
@@ -36,22 +36,22 @@ function judge(draft: Draft, stage: StageSnapshot, verdicts: Verdicts): Verdict 
     reason,
   });
 
-  if (rollback && (!hold || hold.by === 'guard' || chore?.kind === 'rollback')) {
+  if (rollback && (!halt || halt.by === 'guard' || operation?.kind === 'rollback')) {
     const reason = `Going back to step ${rollback.step} or the last checkpoint before it.`;
     return live.length > 0 ? winding(reason) : { state: 'waiting', reason };
   }
-  if (!rollback && hold?.by !== 'guard' && hasItsResult(stage)) {
+  if (!rollback && halt?.by !== 'guard' && hasItsResult(stage)) {
     if (live.length > 0) return winding('Its work is done, and its last job is ending.');
     const done = conclude(draft, stage);
-    if (!hold || hasEnded(done)) return done;
+    if (!halt || hasEnded(done)) return done;
   }
-  if (hold) {
-    if (hold.state === 'blocked' && state === 'blocked') return hold;
+  if (halt) {
+    if (halt.state === 'blocked' && state === 'blocked') return halt;
     if (live.some(({ status }) => status.startedAt !== null && !status.stop)) {
-      return winding(`No job will follow the one that is running. ${hold.reason}`);
+      return winding(`No job will follow the one that is running. ${halt.reason}`);
     }
-    const ending = hold.state === 'cancelled' ? 'Cancelling' : 'Stopping';
-    return live.length > 0 ? winding(`${ending}: waiting for the scheduler to confirm it.`) : hold;
+    const ending = halt.state === 'cancelled' ? 'Cancelling' : 'Stopping';
+    return live.length > 0 ? winding(`${ending}: waiting for the scheduler to confirm it.`) : halt;
   }
   if (!stage.spec.launch) return watchExternal(stage);
   return awaitInputs(draft, stage, verdicts) ?? 'go';
@@ -72,7 +72,8 @@ function conclude(draft: Draft, stage: StageSnapshot): Verdict {
         reason: `It suggests a learning rate of ${rate.toExponential(2)}.`,
       };
     }
-    if (!status.chore && !status.memory.hold) setChore(draft, stage, { kind: 'range-test' });
+    if (!status.operation && !status.memory.halt)
+      requestOperation(draft, stage, { kind: 'range-test' });
     return { state: 'running', reason: 'Reading the result of the range test.' };
   }
   if (!spec.checkpoints) return { state: 'succeeded', reason: 'Its command exited with 0.' };

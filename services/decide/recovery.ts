@@ -1,19 +1,19 @@
 // A stage that must get its loss back down, and starts again with its next fallback if it does not.
 import type { Recovery } from '../model/stage.ts';
-import { type Draft, hold, killJobs } from './draft.ts';
+import { type Draft, halt, killJobs } from './draft.ts';
 import { openLogs } from './progress.ts';
 import { beginRollback } from './rollback.ts';
 import type { StageSnapshot } from './snapshot.ts';
 import { trip } from './trip.ts';
 
-export function onTrial({ spec, status }: StageSnapshot): boolean {
+export function awaitsRecovery({ spec, status }: StageSnapshot): boolean {
   return spec.policy.recover !== null && !status.memory.recovery?.passed;
 }
 
 export function judgeRecovery(draft: Draft, stage: StageSnapshot): void {
   const { recover } = stage.spec.policy;
   const { memory, step } = stage.status;
-  if (!recover || !onTrial(stage) || memory.rollback || memory.hold || step === null) return;
+  if (!recover || !awaitsRecovery(stage) || memory.rollback || memory.halt || step === null) return;
 
   const logs = openLogs(stage);
   const losses = [memory.recovery?.best, ...logs.map((log) => log.digest.recoveredTo)];
@@ -39,7 +39,7 @@ export function judgeRecovery(draft: Draft, stage: StageSnapshot): void {
   if (action === 'fallback') {
     beginRollback(stage, { step: stage.spec.startStep, cause: 'fallback' });
   } else {
-    hold(stage, { state: 'failed', reason: `No fallback is left. ${message}`, by: 'guard' });
+    halt(stage, { state: 'failed', reason: `No fallback is left. ${message}`, by: 'guard' });
     killJobs(stage, 'the loss did not recover');
   }
 }

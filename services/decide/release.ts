@@ -1,6 +1,6 @@
 // A pin may be the last copy of its checkpoint, so it goes only when someone has said so.
 import { ENDED_STAGE } from '../model/states.ts';
-import { branchesOf, type Draft, setChore } from './draft.ts';
+import { branchesOf, type Draft, requestOperation } from './draft.ts';
 import type { StageSnapshot } from './snapshot.ts';
 
 /** The name of a stage that has yet to pin out of this one's `source/`, as a task's child does. */
@@ -12,10 +12,10 @@ export function stillNeedsSource(draft: Draft, stage: StageSnapshot): string | u
 }
 
 export function releaseSource(draft: Draft, stage: StageSnapshot): void {
-  const { state, chore, pinnedBytes, memory } = stage.status;
-  if (chore || pinnedBytes === null || !ENDED_STAGE.includes(state)) return;
+  const { state, operation, pinnedBytes, memory } = stage.status;
+  if (operation || pinnedBytes === null || !ENDED_STAGE.includes(state)) return;
   const optedIn = stage.spec.policy.releaseSource && state === 'succeeded' && !memory.release;
   if ((optedIn || memory.release === 'wanted') && !stillNeedsSource(draft, stage)) {
-    setChore(draft, stage, { kind: 'release' });
+    requestOperation(draft, stage, { kind: 'release' });
   }
 }

@@ -1,11 +1,11 @@
 // What a job's end means for its stage: another try, a wait, or a call for a person.
-import { type Draft, hold, killJobs, liveJobs, stopJob } from './draft.ts';
+import { type Draft, halt, killJobs, liveJobs, stopJob } from './draft.ts';
 import { type Ending, endingSentence } from './ending.ts';
 import type { JobSnapshot, StageSnapshot } from './snapshot.ts';
 
 const LONGEST_RETRY_DELAY_MS = 6 * 3_600_000;
 
-export function drawConsequences(
+export function retryOrHalt(
   draft: Draft,
   stage: StageSnapshot,
   job: JobSnapshot,
@@ -34,7 +34,7 @@ export function drawConsequences(
     const successors = stage.jobs.slice(stage.jobs.indexOf(job) + 1);
     // While Anneal was away, a successor may have shown that the disk has room again.
     if (ending.reason === 'disk_full' && successors.some((each) => hasSaved(stage, each))) return;
-    hold(stage, { state: 'blocked', reason: endingSentence(job, ending), details });
+    halt(stage, { state: 'blocked', reason: endingSentence(job, ending), details });
     for (const successor of successors.filter((each) => !hasSaved(stage, each))) {
       stopJob(successor, { kind: 'kill', reason: 'cancelled', why: 'the stage is blocked' });
     }
@@ -71,7 +71,7 @@ function countFailure(
   const count =
     failures === 1 ? `One job ${lacking}; it` : `${failures} jobs in a row ${lacking}; the last`;
   const reason = `${count} ${ending.detail}${logEnding(job)}`;
-  hold(stage, { state: 'failed', reason, details });
+  halt(stage, { state: 'failed', reason, details });
   killJobs(stage, 'the stage failed');
 }
 

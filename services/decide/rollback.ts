@@ -6,13 +6,13 @@ import {
   emit,
   killJobs,
   liveJobs,
-  setChore,
+  requestOperation,
   setOutcome,
 } from './draft.ts';
 import { setStep } from './progress.ts';
 import type { Rollback, StageSnapshot } from './snapshot.ts';
 
-export function distrust({ status: { memory } }: StageSnapshot, step: number): void {
+export function distrustFrom({ status: { memory } }: StageSnapshot, step: number): void {
   memory.untrustedFrom = Math.min(memory.untrustedFrom ?? Infinity, step);
   delete memory.untrustedTo;
 }
@@ -31,21 +31,21 @@ export function pinName(draft: Draft, { spec: { source } }: StageSnapshot): stri
 export function beginRollback(stage: StageSnapshot, rollback: Rollback): void {
   const { memory } = stage.status;
   if (!memory.rollback || rollback.step < memory.rollback.step) memory.rollback = rollback;
-  distrust(stage, rollback.step + 1);
+  distrustFrom(stage, rollback.step + 1);
   killJobs(stage, `the stage goes back to step ${rollback.step}`);
 }
 
 export function continueRollback(draft: Draft, stage: StageSnapshot): void {
-  const { memory, chore, savedStep } = stage.status;
+  const { memory, operation, savedStep } = stage.status;
   const { startStep, checkpoints } = stage.spec;
-  if (!memory.rollback || chore || liveJobs(stage).length > 0) return;
-  // A hold that is not a guard's means that the rollback itself failed, or was called off.
-  if (memory.hold && memory.hold.by !== 'guard') return;
+  if (!memory.rollback || operation || liveJobs(stage).length > 0) return;
+  // A halt that is not a guard's means that the rollback itself failed, or was called off.
+  if (memory.halt && memory.halt.by !== 'guard') return;
   const { step } = memory.rollback;
   // Months of training are not begun again merely because the trainer cleaned up its checkpoints.
   const saveEvery = checkpoints?.saveEvery ?? 1;
   const firstSave = (Math.floor(startStep / saveEvery) + 1) * saveEvery;
-  setChore(draft, stage, {
+  requestOperation(draft, stage, {
     kind: 'rollback',
     step,
     orStart: savedStep === null || step < firstSave,
@@ -100,7 +100,7 @@ function abandonBranches(draft: Draft, parent: StageSnapshot, step: number): voi
     if (status.startedAt === null) {
       // It pins afresh once the parent has saved that step again.
       delete status.memory.trustSource;
-      if (status.memory.hold?.by === 'doubt') delete status.memory.hold;
+      if (status.memory.halt?.by === 'doubt') delete status.memory.halt;
     } else flagAbandoned(draft, branch);
   }
 }

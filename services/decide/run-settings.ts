@@ -1,6 +1,6 @@
 // No branch of an external run starts until the run's own record of its settings has been read.
 import { hasBegun } from './begun.ts';
-import { type Draft, emit, setChore, setOutcome, stageNamed } from './draft.ts';
+import { type Draft, emit, requestOperation, setOutcome, stageNamed } from './draft.ts';
 import type { StageSnapshot } from './snapshot.ts';
 import { type Verdict, waiting } from './verdicts.ts';
 
@@ -9,13 +9,13 @@ export function awaitRunSettings(draft: Draft, { spec }: StageSnapshot): Verdict
   const use = spec.training?.runSettings;
   if (!use || use.taken !== null) return null;
   const run = stageNamed(draft, use.stage);
-  if (run.status.memory.hold) return waiting(`Waiting for ${use.stage} to be retried.`);
-  if (!run.status.chore && !draft.replan) {
+  if (run.status.memory.halt) return waiting(`Waiting for ${use.stage} to be retried.`);
+  if (!run.status.operation && !draft.replan) {
     const isOfRun = (stage: StageSnapshot): boolean =>
       stage.spec.training?.runSettings?.stage === use.stage && hasBegun(stage);
     // A branch that version 1 began must end with the settings that it began with.
     if (draft.stages.some(isOfRun)) setOutcome(draft, run, { recorded: {} });
-    else setChore(draft, run, { kind: 'read-settings' });
+    else requestOperation(draft, run, { kind: 'read-settings' });
   }
   return waiting(`Reading the settings of ${use.stage}.`);
 }

@@ -5,7 +5,7 @@ import { addPace, stallLimit } from './pace.ts';
 import type { JobSnapshot, StageSnapshot } from './snapshot.ts';
 import { firstAlert, trip } from './trip.ts';
 
-export function guardPace(draft: Draft, stage: StageSnapshot): void {
+export function guardSilence(draft: Draft, stage: StageSnapshot): void {
   if (!stage.spec.training) return;
   if (stage.log?.error) alertUnreadable(draft, stage, null, stage.log.error);
   for (const job of liveJobs(stage)) {
@@ -16,7 +16,7 @@ export function guardPace(draft: Draft, stage: StageSnapshot): void {
     else if (!job.log?.behind) {
       // Time spent suspended or requeued is not the job's silence.
       const awakeAt = Math.max(started.at, scheduler?.since ?? 0);
-      guardSilence(draft, stage, job, awakeAt, started.at);
+      guardJobSilence(draft, stage, job, awakeAt, started.at);
     }
   }
 }
@@ -32,7 +32,7 @@ function alertUnreadable(
   trip(draft, stage, job, { guard: 'log', action: 'alert', message, evidence: { error } });
 }
 
-function guardSilence(
+function guardJobSilence(
   draft: Draft,
   stage: StageSnapshot,
   job: JobSnapshot,

@@ -1,6 +1,6 @@
 // A campaign as `decide` sees it. It returns the same shape, with its decisions filled in.
 import type { LogDigest } from '../model/digest.ts';
-import type { Chore, ChoreResult, JobFacts, StopRequest } from '../model/facts.ts';
+import type { FileOperation, FileOperationResult, JobFacts, StopRequest } from '../model/facts.ts';
 import type { Outcomes, PlannedStage } from '../model/stage.ts';
 import type {
   CampaignState,
@@ -13,7 +13,7 @@ import type {
 export interface Snapshot {
   name: string;
   budgetNodeHours: number | null;
-  cluster: ClusterSight;
+  cluster: ClusterSnapshot;
   /** Set when the outcomes that `decide` last chose could not be planned. */
   planError: string | null;
   status: CampaignStatus;
@@ -21,7 +21,7 @@ export interface Snapshot {
   stages: StageSnapshot[];
 }
 
-export interface ClusterSight {
+export interface ClusterSnapshot {
   name: string;
   state: ClusterState;
   /** The last time up to which everything on the cluster had been read. */
@@ -50,7 +50,7 @@ export interface StageSnapshot {
   finalValidation: number | null;
   watchError: string | null;
   /** An external run's log. */
-  log: LogSight | null;
+  log: LogSnapshot | null;
   status: StageStatus;
   /** Those that have not ended, oldest first. */
   jobs: JobSnapshot[];
@@ -73,8 +73,8 @@ export interface StageStatus {
   pinnedOwnBytes: number | null;
   sourceAbandoned: boolean;
   watched: boolean;
-  chore: Chore | null;
-  choreResult: ChoreResult | null;
+  operation: FileOperation | null;
+  operationResult: FileOperationResult | null;
   memory: StageMemory;
 }
 
@@ -83,7 +83,7 @@ export interface StageMemory {
   failures?: number;
   notBefore?: number;
   /** Keeps the stage from running until a person retries it. */
-  hold?: Hold;
+  halt?: Halt;
   /** The key of the last `prepare` that was done, and the name of what `source/` holds. */
   prepared?: string;
   pinned?: string;
@@ -110,10 +110,10 @@ export interface StageMemory {
   pace?: Pace;
   /** The guards that have already spoken of an external run's log. */
   alerts?: string[];
-  choreSerial?: number;
+  operationSerial?: number;
 }
 
-export interface Hold {
+export interface Halt {
   state: 'blocked' | 'failed' | 'cancelled';
   reason: string;
   /** `guard` stands even if the last checkpoint exists. `doubt` is lifted by trusting the source. */
@@ -135,7 +135,7 @@ export interface Pace {
   trainedMs: number;
 }
 
-export interface LogSight {
+export interface LogSnapshot {
   digest: LogDigest;
   /** The file holds more than has been read. */
   behind: boolean;
@@ -154,7 +154,7 @@ export interface JobSnapshot {
   schedulerId: string | null;
   comment: string | null;
   facts: JobFacts;
-  log: LogSight | null;
+  log: LogSnapshot | null;
   status: JobStatus;
 }
 

@@ -16,7 +16,7 @@ interface Status<State> {
   reason: string;
 }
 
-/** Called as soon as a start is known, since a short job can begin and end between two looks. */
+/** Called as soon as a start is known, since a short job can begin and end between two scans. */
 export function noteStart(draft: Draft, stage: StageSnapshot, at: number): void {
   if (stage.status.startedAt !== null) return;
   stage.status.startedAt = at;
@@ -43,7 +43,7 @@ export function reportStages(draft: Draft, verdicts: Verdicts): void {
     status.endedAt = ended ? (status.endedAt ?? draft.now) : null;
     status.watched = spec.launch ? liveJobs(stage).some((job) => job.schedulerId !== null) : !ended;
     // A pin that can no longer be of use is not worth a copy of terabytes.
-    if (ended && status.chore?.kind === 'prepare') status.chore = null;
+    if (ended && status.operation?.kind === 'prepare') status.operation = null;
   }
 }
 
@@ -57,7 +57,7 @@ function announce(draft: Draft, stage: StageSnapshot, next: Status<StageState>):
     reason: next.reason,
     step,
     ...(next.state === 'succeeded' && { loss, validationLoss, dir: stage.spec.dir }),
-    ...(next.state === memory.hold?.state && memory.hold.details),
+    ...(next.state === memory.halt?.state && memory.halt.details),
   });
 }
 

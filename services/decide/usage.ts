@@ -4,18 +4,18 @@ import type { JobSnapshot, StageSnapshot } from './snapshot.ts';
 
 export const HOUR_MS = 3_600_000;
 
-export interface Use {
+export interface JobUsage {
   endedAt: number;
   nodeHours: number;
   lostNodeHours: number;
 }
 
-export function measureUse(
+export function measureUsage(
   stage: StageSnapshot,
   job: JobSnapshot,
   toStep: number | null,
   reason: EndReason,
-): Use {
+): JobUsage {
   const { exit, scheduler, settled } = job.facts;
   const { startedAt } = job.status;
   const noticedAt = scheduler?.since ?? settled?.at ?? 0;

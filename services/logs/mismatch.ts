@@ -4,8 +4,8 @@ import { evidence } from './parse/text.ts';
 import { batchAt, tokensAt, type BatchSchedule } from '../model/batch.ts';
 import type { Finding } from '../model/digest.ts';
 import { cornerSteps, rateAt, type RateSchedule } from '../model/rate.ts';
-import type { Run } from './divergence/loss-watch.ts';
-import { figure } from './numbers.ts';
+import type { LoggedRun } from './divergence/loss-watch.ts';
+import { formatFigure } from './numbers.ts';
 
 const RATE_TOLERANCE = 0.01;
 /** A script may leave padding out of its count of tokens. */
@@ -30,7 +30,12 @@ export function newPlanWatch(): PlanWatch {
   return { fromStep: null, load: null, first: null, begun: false, skipped: 0, tokens: null };
 }
 
-export function noteLoad(watch: PlanWatch, step: number | null, line: string, run: Run): void {
+export function noteLoad(
+  watch: PlanWatch,
+  step: number | null,
+  line: string,
+  run: LoggedRun,
+): void {
   // A job can load a second model, such as a teacher, so one right load is enough.
   const right = watch.load !== null && watch.load.step === run.fromStep;
   if (!watch.begun && !right) watch.load = { step, line: evidence(line) };
@@ -47,7 +52,7 @@ export function watchPlan(
   watch: PlanWatch,
   progress: Progress,
   line: string,
-  run: Run,
+  run: LoggedRun,
 ): Finding | null {
   const { batch = null, rate = null } = run.stage.training ?? {};
   watch.skipped += progress.skipped;
@@ -70,7 +75,7 @@ function checkStart(
   watch: PlanWatch,
   step: number,
   line: string,
-  { stage, fromStep }: Run,
+  { stage, fromStep }: LoggedRun,
 ): Finding | null {
   const isFirst = !watch.begun;
   if (isFirst) watch.fromStep = fromStep;
@@ -146,7 +151,7 @@ function checkTokens(watch: PlanWatch, batch: BatchSchedule, progress: Progress)
 
 // A skipped step holds the scheduler back, and a checkpoint hands that lag on to later jobs, whose
 // logs do not show it. So allow for as many as earlier jobs can plausibly have skipped.
-function skippedBefore(watch: PlanWatch, progress: Progress, run: Run): number {
+function skippedBefore(watch: PlanWatch, progress: Progress, run: LoggedRun): number {
   const unseen = watch.fromStep ?? run.fromStep ?? progress.step;
   if (unseen === 0) return 0;
   return Math.ceil(progress.lossScale > 1 ? 50 + unseen / 200 : unseen / 1000);
@@ -164,7 +169,7 @@ function checkRate(schedule: RateSchedule, progress: Progress, lag: number): str
   const steps = [from, to, ...cornerSteps(schedule).filter((at) => at > from && at < to)];
   const planned = steps.map((at) => rateAt(schedule, at));
   if (isAmong(rate, rateSlack, planned)) return null;
-  return `The learning rate at step ${step} is ${figure(rate)}, but the plan has ${figure(rateAt(schedule, step))}.`;
+  return `The learning rate at step ${step} is ${formatFigure(rate)}, but the plan has ${formatFigure(rateAt(schedule, step))}.`;
 }
 
 function isAmong(rate: number, slack: number, planned: number[]): boolean {

@@ -11,13 +11,13 @@ export function median(values: number[]): number {
 }
 
 /** Adds a value to a window of the latest `size`. */
-export function slide(window: number[], value: number, size: number): void {
+export function pushToWindow(window: number[], value: number, size: number): void {
   window.push(value);
   if (window.length > size) window.shift();
 }
 
 /** A loss or a rate, for a sentence. */
-export function figure(value: number): string {
+export function formatFigure(value: number): string {
   const rounded = Number(value.toPrecision(4));
   return rounded !== 0 && Math.abs(rounded) < 0.01 ? rounded.toExponential() : String(rounded);
 }

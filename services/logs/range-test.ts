@@ -1,6 +1,6 @@
 // The rate that a learning-rate range test suggests: a tenth of that where the loss turns up.
 import { parseNumber } from './parse/reading.ts';
-import { figure, median } from './numbers.ts';
+import { formatFigure, median } from './numbers.ts';
 
 const MIN_ROWS = 5;
 
@@ -33,12 +33,12 @@ export function suggestRate(csv: string): number {
   const first = smoothed[0] ?? lowest;
   if (!(lowest.around < first.around - 0.01 * Math.abs(lowest.around))) {
     throw new Error(
-      `The range test's loss never fell, from a rate of ${figure(first.rate)} upward.`,
+      `The range test's loss never fell, from a rate of ${formatFigure(first.rate)} upward.`,
     );
   }
   if (turn === rows.at(-1)) {
     throw new Error(
-      `The range test's loss was still falling at its highest rate, ${figure(turn.rate)}. Give it more steps.`,
+      `The range test's loss was still falling at its highest rate, ${formatFigure(turn.rate)}. Give it more steps.`,
     );
   }
   return Number((turn.rate / 10).toPrecision(3));

@@ -8,7 +8,7 @@ import { evidence } from './parse/text.ts';
 import type { MetricPoint } from '../model/digest.ts';
 import { atLogEnd, suspectSince } from './divergence/index.ts';
 import { newLog, type LogState, type ReadContext } from './log-state.ts';
-import { takeReading, type Pass } from './take-reading.ts';
+import { takeReading, type LogPass } from './take-reading.ts';
 
 export { afterTruncation, newLog } from './log-state.ts';
 export type { LogState, ReadContext, ReaderState } from './log-state.ts';
@@ -30,7 +30,7 @@ export function readLog(
   const digest = { ...fresh.digest, ...structuredClone(previous.digest) };
   const reader = { ...fresh.reader, ...structuredClone(previous.reader) };
   reader.loss = { ...fresh.reader.loss, ...reader.loss };
-  const pass: Pass = { digest, reader, points: [], context, whole: true };
+  const pass: LogPass = { digest, reader, points: [], context, whole: true };
 
   // A user's pattern gets the read in one piece, under one time limit.
   const size = context.stage.training?.log.kind === 'pattern' ? bytes.length : BLOCK_BYTES;
@@ -48,7 +48,7 @@ export function readLog(
   return { digest, reader, points: pass.points };
 }
 
-function takeBytes(pass: Pass, bytes: Uint8Array): void {
+function takeBytes(pass: LogPass, bytes: Uint8Array): void {
   const format = pass.context.stage.training?.log;
   const cue = CUES[format?.kind ?? 'megatron'];
   const { lines, pending } = splitLines(pass.reader.pending, bytes, cue);
@@ -64,7 +64,7 @@ function takeBytes(pass: Pass, bytes: Uint8Array): void {
 }
 
 function readSafely(
-  { digest, reader, context }: Pass,
+  { digest, reader, context }: LogPass,
   format: LogFormat,
   lines: string[],
 ): Reading[][] {
@@ -84,7 +84,7 @@ function readSafely(
 }
 
 /** For a log that prints no step times, measures the pace between reads that were not late. */
-function timeSteps({ digest, reader, context }: Pass, stepBefore: number | undefined): void {
+function timeSteps({ digest, reader, context }: LogPass, stepBefore: number | undefined): void {
   if (context.late) reader.timedFrom = null;
   const { last } = digest;
   if (context.late || !last || last.step === stepBefore || reader.seconds.length > 0) return;

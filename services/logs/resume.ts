@@ -4,15 +4,15 @@ import type { Finding, Opening } from '../model/digest.ts';
 import type { PlannedStage } from '../model/stage.ts';
 import type { LogState } from './log-state.ts';
 import {
-  lastingSteps,
+  periodSteps,
   looksUntrained,
   printsTokenMean,
   UNLEARNED,
   UNTRAINED,
   WINDOW,
-  type Run,
+  type LoggedRun,
 } from './divergence/loss-watch.ts';
-import { figure, median } from './numbers.ts';
+import { formatFigure, median } from './numbers.ts';
 
 const OPENING_LINES = 3;
 const AGREEING = 0.9;
@@ -62,11 +62,11 @@ export function wrongResume(
   where: string,
 ): Finding | null {
   if (!hasUnlearned(opening.loss, expected)) return null;
-  return finding(stage, opening, `${where} ${figure(expected)}`);
+  return finding(stage, opening, `${where} ${formatFigure(expected)}`);
 }
 
 /** Judges the opening by the best that this log, and the one before it, can say. */
-export function judgeResume(state: LogState, run: Run, line: string): Finding | null {
+export function judgeResume(state: LogState, run: LoggedRun, line: string): Finding | null {
   const { opening, validation } = state.digest;
   const { trained } = state.reader;
   const { stage } = run;
@@ -94,7 +94,7 @@ function hasUnlearned(loss: number, expected: number): boolean {
   return loss - expected > Math.max(UNLEARNED, expected);
 }
 
-function wasResumed({ reader }: LogState, { stage, fromStep }: Run): boolean {
+function wasResumed({ reader }: LogState, { stage, fromStep }: LoggedRun): boolean {
   if (fromStep !== null) return fromStep > 0 || stage.source !== null;
   // A run from nothing prints its first line after one log interval.
   const [first, second] = reader.firstLosses ?? [];
@@ -108,7 +108,7 @@ function isOnAnotherScale(
   stage: PlannedStage,
 ): boolean {
   const { recent, lossStep } = reader.loss;
-  const together = Math.abs(validation.step - (lossStep ?? 0)) <= lastingSteps(stage);
+  const together = Math.abs(validation.step - (lossStep ?? 0)) <= periodSteps(stage);
   const apart = median(recent) > 2 * validation.loss;
   return together && apart && recent.length === WINDOW;
 }
@@ -117,7 +117,7 @@ function finding(stage: PlannedStage, opening: Opening, contrast: string): Findi
   // Such a stage expects its loss to jump, and has a guard of its own for that.
   if (stage.policy.recover || stage.training?.rangeTestFile) return null;
   const message =
-    `The loss opens at ${figure(opening.loss)} at step ${opening.step}, but ${contrast}. ` +
+    `The loss opens at ${formatFigure(opening.loss)} at step ${opening.step}, but ${contrast}. ` +
     'The run did not resume with the weights, model or tokenizer that it had been trained with.';
   return { kind: 'wrong_resume', step: opening.step, message, lines: [opening.line] };
 }

@@ -4,17 +4,17 @@ import { tokensAt } from '../model/batch.ts';
 import type { MetricPoint } from '../model/digest.ts';
 import type { PlannedStage } from '../model/stage.ts';
 import { atStageEnd, watchLoss } from './divergence/index.ts';
-import { notFinite } from './divergence/gaps.ts';
+import { nanFinding } from './divergence/gaps.ts';
 import type { LogState, ReadContext } from './log-state.ts';
-import { lastingSteps, newLossWatch, SETTLED } from './divergence/loss-watch.ts';
+import { periodSteps, newLossWatch, SETTLED } from './divergence/loss-watch.ts';
 import { noteLoad, watchPlan } from './mismatch.ts';
-import { median, slide } from './numbers.ts';
+import { median, pushToWindow } from './numbers.ts';
 import { judgeResume, noteOpening, trainedLoss } from './resume.ts';
 import { resumeWatch } from './divergence/spikes.ts';
 import { unmaskLoss, zerosAtNanValidation } from './divergence/zeros.ts';
 
 /** One call's working copy of the state. */
-export interface Pass extends LogState {
+export interface LogPass extends LogState {
   points: MetricPoint[];
   context: ReadContext;
   /** False for a last line with no end, whose last number may be cut short. */
@@ -23,7 +23,7 @@ export interface Pass extends LogState {
 
 const STEP_TIMES = 9;
 
-export function takeReading(pass: Pass, reading: Reading, line: string): void {
+export function takeReading(pass: LogPass, reading: Reading, line: string): void {
   const { digest, reader, context } = pass;
   switch (reading.kind) {
     case 'progress':
@@ -52,7 +52,7 @@ export function takeReading(pass: Pass, reading: Reading, line: string): void {
       if (isRangeTest(context.stage)) return;
       // Some versions count the error's step from the job's start, or give -1.
       const step = Math.max(reading.step ?? 0, (digest.last?.step ?? context.fromStep ?? 0) + 1);
-      digest.divergence ??= notFinite(reader.loss, step, line, context, reading.of);
+      digest.divergence ??= nanFinding(reader.loss, step, line, context, reading.of);
     }
   }
 }
@@ -62,7 +62,7 @@ function isRangeTest(stage: PlannedStage): boolean {
   return Boolean(stage.training?.rangeTestFile);
 }
 
-function noteActivity({ digest, reader, context }: Pass): void {
+function noteActivity({ digest, reader, context }: LogPass): void {
   // The wait for a restarted trainer is no pause of a running one.
   if (digest.activeAt !== null && !context.late && !reader.restarted) {
     digest.longestPauseMs = Math.max(digest.longestPauseMs, context.now - digest.activeAt);
@@ -70,7 +70,7 @@ function noteActivity({ digest, reader, context }: Pass): void {
   digest.activeAt = context.now;
 }
 
-function takeSave(pass: Pass, named: number | null): void {
+function takeSave(pass: LogPass, named: number | null): void {
   const { digest, reader } = pass;
   const step = named ?? digest.last?.step ?? null;
   if (step !== reader.savedStep) digest.saves += 1;
@@ -79,7 +79,7 @@ function takeSave(pass: Pass, named: number | null): void {
 }
 
 function takeValidation(
-  pass: Pass,
+  pass: LogPass,
   reading: Extract<Reading, { kind: 'validation' }>,
   line: string,
 ): void {
@@ -114,7 +114,7 @@ function takeValidation(
   });
 }
 
-function takeProgress(pass: Pass, progress: Progress, line: string): void {
+function takeProgress(pass: LogPass, progress: Progress, line: string): void {
   const { digest, reader, context } = pass;
   const { step } = progress;
   const before = digest.last?.step ?? -1;
@@ -147,7 +147,7 @@ function takeProgress(pass: Pass, progress: Progress, line: string): void {
   digest.loss = point.loss;
   const seconds = finite(progress.secondsPerStep);
   if (seconds !== null && seconds > 0) {
-    slide(reader.seconds, seconds, STEP_TIMES);
+    pushToWindow(reader.seconds, seconds, STEP_TIMES);
     digest.secondsPerStep = median(reader.seconds);
   }
   if (isRangeTest(context.stage)) return;
@@ -163,13 +163,13 @@ function takeProgress(pass: Pass, progress: Progress, line: string): void {
 }
 
 /** A pipeline stage that has no loss can lag behind the one that has, and must not undo its point. */
-function isLateAndEmpty(pass: Pass, { step, loss, lossOmitted }: Progress): boolean {
+function isLateAndEmpty(pass: LogPass, { step, loss, lossOmitted }: Progress): boolean {
   const judged = pass.reader.loss.step ?? -1;
   return loss === null && !lossOmitted && step <= judged && !hasRestarted(pass, step);
 }
 
 /** Whether a second line for a step is more than another rank's copy of the first. */
-function addsToStep({ digest, reader }: Pass, progress: Progress): boolean {
+function addsToStep({ digest, reader }: LogPass, progress: Progress): boolean {
   const { step, loss, skipped } = progress;
   const { point, fromAnneal = false } = reader.latest ?? {};
   if (progress.adds || (progress.fromAnneal && !fromAnneal)) return true;
@@ -183,7 +183,7 @@ function addsToStep({ digest, reader }: Pass, progress: Progress): boolean {
 }
 
 /** A later point replaces an earlier one of its step in the store, so it must hold both's figures. */
-function keepPoint(pass: Pass, progress: Progress, again: boolean): MetricPoint {
+function keepPoint(pass: LogPass, progress: Progress, again: boolean): MetricPoint {
   const { reader, context } = pass;
   const earlier = again ? reader.latest : null;
   let point = pointOf(progress, context.stage);
@@ -207,15 +207,15 @@ function keepPoint(pass: Pass, progress: Progress, again: boolean): MetricPoint 
 }
 
 /** A small step back with no word of a load is a slow rank's line, and is not judged twice. */
-function hasRestarted({ digest, reader, context }: Pass, step: number): boolean {
+function hasRestarted({ digest, reader, context }: LogPass, step: number): boolean {
   const judged = reader.loss.step;
   if (reader.restarted || judged === null) return reader.restarted;
   const beforeDivergence = context.fromStep === null && step <= (digest.divergence?.since ?? -1);
-  return beforeDivergence || judged - step > lastingSteps(context.stage);
+  return beforeDivergence || judged - step > periodSteps(context.stage);
 }
 
 /** The data may have changed with the restart, so the earlier losses are no measure of the next. */
-function forgetLosses(pass: Pass, step: number): void {
+function forgetLosses(pass: LogPass, step: number): void {
   const { digest, reader, context } = pass;
   const { lossBefore } = reader;
   const { fromStep } = context;
@@ -234,7 +234,7 @@ function forgetLosses(pass: Pass, step: number): void {
   }
 }
 
-function judgeLoss(pass: Pass, progress: Progress, line: string): void {
+function judgeLoss(pass: LogPass, progress: Progress, line: string): void {
   const { digest, reader, context } = pass;
   const divergence = watchLoss(reader.loss, progress, line, context);
   digest.divergence ??= divergence;

@@ -18,8 +18,6 @@ export interface CheckpointLayout {
   contents?: string[];
 }
 
-export type { LogFormat } from './log-format.ts';
-
 /** Where checkpoints are, without what is known of their files, which a later version may add to. */
 export function withoutContents({ contents, ...layout }: CheckpointLayout): CheckpointLayout {
   return layout;

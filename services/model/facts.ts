@@ -1,5 +1,4 @@
-// What passes between the reconciler and the holder of a cluster. All of it is stored as JSON.
-import type { SchedulerView } from '../schedulers/scheduler.ts';
+// What passes between the reconciler and a cluster's worker. All of it is stored as JSON.
 import type { LogDigest } from './digest.ts';
 
 /** The claim that Anneal takes on a job's token, so that the job can never run its command. */
@@ -16,7 +15,7 @@ export interface JobFacts {
   adopted?: true;
   /** Why it will never be submitted. */
   refusal?: string;
-  scheduler?: SeenView;
+  scheduler?: PolledStatus;
   /** The id of the scheduler job that claimed the token, or `VOID_CLAIM`. */
   claim?: string;
   /** `step` is the checkpoint that it loaded; null for a stage that writes none. */
@@ -29,7 +28,28 @@ export interface JobFacts {
   settled?: { at: number; logTail: string; signs: LogDigest['signs'] };
 }
 
-export interface SeenView extends SchedulerView {
+/** What the scheduler says of one job. `gone` means that it answered, and knows no such job. */
+export interface SchedulerStatus {
+  state: 'queued' | 'held' | 'running' | 'suspended' | 'ended' | 'gone';
+  /** Only what the scheduler itself vouches for. A wait on a dependency is `queued`, not `held`. */
+  cause:
+    | 'walltime'
+    | 'preempted'
+    | 'node_failure'
+    | 'out_of_memory'
+    | 'deleted'
+    | 'never_started'
+    | null;
+  exitCode: number | null;
+  comment: string | null;
+  nodes: string[];
+  /** How many times it was started; above 1 after a requeue. */
+  runCount: number;
+  /** Given once it has ended. */
+  usedSeconds: number | null;
+}
+
+export interface PolledStatus extends SchedulerStatus {
   /** The scheduler id that it is about. */
   id: string;
   /** When the scheduler was first seen to give this state. */
@@ -61,10 +81,10 @@ export interface StopRequest {
   why: string;
 }
 
-/** Serials rise with the clock. The cluster skips a chore older than one that it has seen. */
-export type Chore = ChoreWork & { serial: number };
+/** Serials rise with the clock. The cluster skips an operation older than one that it has seen. */
+export type FileOperation = FileOperationRequest & { serial: number };
 
-export type ChoreWork =
+export type FileOperationRequest =
   /** Pin the source and write the data list. `pin` names the very checkpoint that is wanted. */
   | { kind: 'prepare'; key: string; pin: string; force: boolean }
   /** Go back to the newest checkpoint at or before `step`, or with `orStart` to the beginning. */
@@ -74,9 +94,9 @@ export type ChoreWork =
   /** Read what an external run has recorded of its settings. */
   | { kind: 'read-settings' };
 
-export type ChoreResult = ChoreOutcome & { serial: number };
+export type FileOperationResult = FileOperationOutcome & { serial: number };
 
-export type ChoreOutcome =
+export type FileOperationOutcome =
   | { kind: 'prepared'; pinned: { bytes: number; ownBytes: number } | null }
   /** `step` is null when the stage has no checkpoint left. */
   | { kind: 'rolled-back'; step: number | null; folder: string }

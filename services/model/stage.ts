@@ -1,6 +1,6 @@
 // What `plan` makes of a definition. Stages are stored as JSON, so fields are added, never changed.
-import type { Resources } from '../schedulers/scheduler.ts';
-import type { CheckpointLayout, LogFormat } from './checkpoint-layout.ts';
+import type { CheckpointLayout } from './checkpoint-layout.ts';
+import type { LogFormat } from './log-format.ts';
 import type { BatchSchedule } from './batch.ts';
 import type { RateSchedule } from './rate.ts';
 import type { StageKind } from './states.ts';
@@ -122,6 +122,19 @@ export interface Launch {
   resources: Resources;
 }
 
+export interface Resources {
+  nodes: number;
+  walltimeSeconds: number;
+  queue: string | null;
+  /** Set at a site whose queues are Slurm QOSes, not partitions. */
+  queueIsQos?: boolean;
+  account: string | null;
+  filesystems: string[];
+  gpusPerNode: number | null;
+  /** Passed through, one a line, without the `#PBS` or `#SBATCH`. */
+  directives: string[];
+}
+
 export interface Training {
   trainer: string;
   log: LogFormat;
@@ -221,4 +234,9 @@ export interface Recovery {
   level: { kind: 'absolute'; loss: number } | { kind: 'relative'; factor: number };
   byStep: number;
   fallbacksLeft: number;
+}
+
+/** All that the written list depends on, without what the plan adds for show. */
+export function listsAndShares(data: DataMix | null): [list: string, share: number][] | null {
+  return data && data.parts.map(({ list, share }) => [list, share]);
 }

@@ -47,5 +47,5 @@ export type ClusterState = (typeof CLUSTER_STATES)[number];
 export const OPEN_CAMPAIGN: readonly CampaignState[] = ['active', 'paused'];
 export const ENDED_STAGE: readonly StageState[] = ['succeeded', 'failed', 'cancelled', 'skipped'];
 /** Ended without its result, so that what waits for it cannot run. */
-export const FRUITLESS_STAGE: readonly StageState[] = ['failed', 'cancelled', 'skipped'];
+export const UNSUCCESSFUL_STAGE: readonly StageState[] = ['failed', 'cancelled', 'skipped'];
 export const STARTED_JOB: readonly JobState[] = ['running', 'suspended'];

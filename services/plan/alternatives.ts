@@ -1,29 +1,29 @@
 // A fallback or a winner is applied in the night, so each is planned now, with all that follows it.
 import { runPass } from './pass.ts';
-import type { Planned, Step } from './pass.ts';
+import type { PlannedGroups, PassEntry } from './pass.ts';
 import { addMistake, refusePlan } from './report.ts';
 import type { Planning } from './scope.ts';
 
 const MAX_REPLANNED_STAGES = 50_000;
 
-function alternativesIn({ group }: Step, planned: Planned): number {
+function alternativesIn({ group }: PassEntry, planned: PlannedGroups): number {
   const { from, fallbacks = [] } = group;
   const candidates = typeof from === 'object' ? (planned.get(from.best)?.size ?? 1) : 1;
   return Math.max(fallbacks.length + 1, candidates);
 }
 
-function namesIn(planned: Planned, group: string): string[] {
+function namesIn(planned: PlannedGroups, group: string): string[] {
   return [...(planned.get(group)?.keys() ?? [])];
 }
 
 /** Round n takes every stage's nth alternative, so that the work is linear in their number. */
 export function checkAlternatives(
-  steps: Step[],
+  steps: PassEntry[],
   planning: Omit<Planning, 'membersNamed'>,
-  planned: Planned,
+  planned: PlannedGroups,
 ): void {
   const { errors } = planning;
-  const affected = new Map<string, Step>();
+  const affected = new Map<string, PassEntry>();
   let rounds = 0;
   let stages = 0;
   for (const step of steps) {

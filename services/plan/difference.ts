@@ -19,7 +19,7 @@ export const differenceSchema = z
   })
   .meta({ id: 'Difference' });
 export type Difference = z.infer<typeof differenceSchema>;
-export type Change = z.infer<typeof changeSchema>;
+export type FieldChange = z.infer<typeof changeSchema>;
 
 /** The order of keys does not count, since Postgres does not keep it. */
 function isSame(a: unknown, b: unknown): boolean {
@@ -37,7 +37,7 @@ function masked(value: unknown, path: Path): unknown {
   );
 }
 
-function changesIn(before: object, after: object, parent: Path): Change[] {
+function changesIn(before: object, after: object, parent: Path): FieldChange[] {
   const [was, is] = [before, after].map(
     (fields) => new Map<string, unknown>(Object.entries(fields)),
   );

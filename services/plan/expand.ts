@@ -1,22 +1,22 @@
-// From a group and its parents to one draft for each member.
+// From a group and its parents to one outline for each member.
 import { MAX_STAGES } from '../definition/fields.ts';
 import type { Variant } from '../definition/schema.ts';
 import { formatPath } from '../model/mistakes.ts';
 import type { Source } from '../model/stage.ts';
 import { membersPerSource, structurePath, TOO_MANY_STAGES } from './groups.ts';
 import type { Group } from './groups.ts';
-import { lastStage, sourceAt, writerOf } from './lineage.ts';
-import type { Member, Writer } from './lineage.ts';
+import { lastStage, sourceAt, stageThatSaves } from './lineage.ts';
+import type { Member, LineageStage } from './lineage.ts';
 import { addMistake, refusePlan } from './report.ts';
-import type { Findings } from './report.ts';
+import type { MistakeSet } from './report.ts';
 import { sourceSteps } from './sources.ts';
 
 export interface Origin {
   source: Source;
-  writer: Writer;
+  savedBy: LineageStage;
 }
 
-export interface Draft {
+export interface MemberOutline {
   /** The name, all but the `-r<R>` that is added once the length in steps is known. */
   stem: string;
   namesLength: boolean;
@@ -27,7 +27,7 @@ export interface Draft {
   variant: { fields: Variant; path: string } | null;
 }
 
-interface Start extends Pick<Draft, 'parent' | 'origin'> {
+interface Start extends Pick<MemberOutline, 'parent' | 'origin'> {
   suffix: string;
   pair?: number;
 }
@@ -36,7 +36,7 @@ function choosesSteps({ at, pairs, rollback }: Group): boolean {
   return (at ?? pairs ?? rollback) !== undefined;
 }
 
-function startsFrom(group: Group, parent: Member, suffix: string, errors: Findings): Start[] {
+function startsFrom(group: Group, parent: Member, suffix: string, errors: MistakeSet): Start[] {
   const stage = lastStage(parent);
   if (!parent.last) {
     const isTest = stage.kind === 'train';
@@ -52,19 +52,19 @@ function startsFrom(group: Group, parent: Member, suffix: string, errors: Findin
   }
   if (stage.kind === 'task' && stage.source && !choosesSteps(group)) {
     const source = { ...stage.source, stage: stage.name, dir: `${stage.dir}/source`, final: true };
-    return [{ parent, origin: { source, writer: parent.last.writer }, suffix }];
+    return [{ parent, origin: { source, savedBy: parent.last.savedBy }, suffix }];
   }
-  const tip = parent.last.writer;
+  const tip = parent.last.savedBy;
   return sourceSteps(group, parent.last, errors).map(({ step, pair }) => {
-    const writer = writerOf(tip, step);
+    const savedBy = stageThatSaves(tip, step);
     // A checkpoint from before the sweep began belongs to no one member of it.
-    const shared = writer !== tip && suffix.startsWith(writer.suffix);
-    const origin = { source: sourceAt(writer, step), writer };
-    return { parent, origin, pair, suffix: shared ? writer.suffix : suffix };
+    const shared = savedBy !== tip && suffix.startsWith(savedBy.suffix);
+    const origin = { source: sourceAt(savedBy, step), savedBy };
+    return { parent, origin, pair, suffix: shared ? savedBy.suffix : suffix };
   });
 }
 
-function startsOf(group: Group, parents: Member[], isSweep: boolean, errors: Findings): Start[] {
+function startsOf(group: Group, parents: Member[], isSweep: boolean, errors: MistakeSet): Start[] {
   const starts: Start[] = [];
   const taken = new Set<string>();
   const keyOf = ({ origin, suffix }: Start): string => `${suffix} ${origin?.source.step}`;
@@ -80,7 +80,7 @@ function startsOf(group: Group, parents: Member[], isSweep: boolean, errors: Fin
   return starts;
 }
 
-function lengthsOf(group: Group, pair: number | undefined): Draft['length'][] {
+function lengthsOf(group: Group, pair: number | undefined): MemberOutline['length'][] {
   const paired = pair === undefined ? undefined : group.pairs?.[pair];
   if (paired) return [{ written: paired.length, field: `pairs[${pair}].length` }];
   if (Array.isArray(group.length)) {
@@ -89,7 +89,7 @@ function lengthsOf(group: Group, pair: number | undefined): Draft['length'][] {
   return [group.length === undefined ? null : { written: group.length, field: 'length' }];
 }
 
-function variantsOf(group: Group): [suffix: string, Draft['variant']][] {
+function variantsOf(group: Group): [suffix: string, MemberOutline['variant']][] {
   if (!group.variants) return [['', null]];
   return Object.entries(group.variants)
     .sort(([a], [b]) => (a < b ? -1 : 1))
@@ -103,8 +103,8 @@ function variantsOf(group: Group): [suffix: string, Draft['variant']][] {
 export function expand(
   group: Group,
   parents: { members: Member[]; isSweep: boolean } | null,
-  errors: Findings,
-): Draft[] {
+  errors: MistakeSet,
+): MemberOutline[] {
   const starts: Start[] = parents
     ? startsOf(group, parents.members, parents.isSweep, errors)
     : [{ parent: null, origin: null, suffix: '' }];

@@ -6,7 +6,7 @@ import type { Definition, StageDefinition } from '../definition/schema.ts';
 import type { Settings } from '../definition/settings.ts';
 import type { StageKind } from '../model/states.ts';
 import { addMistake } from './report.ts';
-import type { Findings } from './report.ts';
+import type { MistakeSet } from './report.ts';
 
 type Structure = Pick<StageDefinition, (typeof STRUCTURE_FIELDS)[number]>;
 type Field = keyof StageDefinition;
@@ -127,7 +127,7 @@ function* slipsIn(group: Group): Generator<[field: string, message: string]> {
 }
 
 /** Null for a stage that is too wrong to plan. */
-export function readGroups(definition: Definition, errors: Findings): (Group | null)[] {
+export function readGroups(definition: Definition, errors: MistakeSet): (Group | null)[] {
   const defaults = definition.defaults ?? {};
   return definition.stages.map((written, index) => {
     const path = `stages[${index}]`;

@@ -4,14 +4,14 @@ import type { Definition } from '../definition/schema.ts';
 import { InvalidInput } from '../model/mistakes.ts';
 import type { BegunStages, Outcome, Outcomes, Plan } from '../model/stage.ts';
 import { checkAlternatives } from './alternatives.ts';
-import { finishDrafts } from './finish.ts';
+import { finishStages } from './finish.ts';
 import { firstTooMany, readGroups, settingsIn, TOO_MANY_STAGES } from './groups.ts';
 import { layOver } from './layers.ts';
 import { runPass } from './pass.ts';
-import type { Planned, Step } from './pass.ts';
+import type { PlannedGroups, PassEntry } from './pass.ts';
 import { overlaps, withoutEndSlash } from './paths.ts';
-import { addMistake, listFindings, refusePlan } from './report.ts';
-import type { Findings } from './report.ts';
+import { addMistake, listMistakes, refusePlan } from './report.ts';
+import type { MistakeSet } from './report.ts';
 import type { Choices } from './scope.ts';
 
 function choicesIn(outcomes: Outcomes): Choices {
@@ -26,7 +26,7 @@ function choicesIn(outcomes: Outcomes): Choices {
 }
 
 /** The groups that can be planned, each after those that it needs. */
-function stepsOf(definition: Definition, errors: Findings): Step[] {
+function stepsOf(definition: Definition, errors: MistakeSet): PassEntry[] {
   const { order, needs, mistakes } = readGraph(definition);
   for (const mistake of mistakes) addMistake(errors, mistake);
   const broken = new Set(mistakes.map(({ path }) => path.split('.', 1)[0]));
@@ -46,7 +46,7 @@ export function plan(
   outcomes: Outcomes = {},
   begun: BegunStages = new Map(),
 ): Plan {
-  const errors: Findings = new Map();
+  const errors: MistakeSet = new Map();
   const steps = stepsOf(definition, errors);
   const tooMany = firstTooMany(steps.map(({ group }) => group));
   if (tooMany) refusePlan(errors, tooMany.path, TOO_MANY_STAGES);
@@ -63,26 +63,26 @@ export function plan(
     groups: new Map(steps.map(({ group }) => [group.name, group])),
     choices: choicesIn(outcomes),
     errors,
-    warnings: new Map() as Findings,
-    drafts: [],
+    warnings: new Map() as MistakeSet,
+    unfinishedStages: [],
     text: { size: 0 },
   };
-  const planned: Planned = new Map();
+  const planned: PlannedGroups = new Map();
   runPass(steps, planning, planned);
   checkAlternatives(steps, planning, planned);
 
   const stages = [...planned.values()].flatMap((members) =>
     [...members.values()].flatMap((member) => member.stages),
   );
-  finishDrafts(planning.drafts, stages, begun);
+  finishStages(planning.unfinishedStages, stages, begun);
   const overlapping = overlaps(
     outputDir,
     stages,
     ({ group }) => `${planning.groups.get(group)?.path}.checkpointDir`,
   );
   for (const mistake of overlapping) addMistake(errors, mistake);
-  if (errors.size > 0) throw new InvalidInput(listFindings(errors));
+  if (errors.size > 0) throw new InvalidInput(listMistakes(errors));
 
   const { name, cluster, budget = null } = definition;
-  return { name, cluster, outputDir, budget, stages, warnings: listFindings(planning.warnings) };
+  return { name, cluster, outputDir, budget, stages, warnings: listMistakes(planning.warnings) };
 }

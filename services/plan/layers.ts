@@ -55,7 +55,7 @@ export function layOver(below: Layer | null, own: Settings, path: string): Layer
 }
 
 /** The same layers, as a branch takes them: what is not inherited goes back to its default. */
-export function bequest(layer: Layer, defaults: Settings, peak: number | null): Layer {
+export function inheritedLayer(layer: Layer, defaults: Settings, peak: number | null): Layer {
   const { priority, queueAhead, releaseSource, horizon } = defaults;
   const lr: Settings['lr'] = extend(layer.settings.lr ?? {}, {
     rewarm: defaults.lr?.rewarm,
@@ -69,7 +69,7 @@ export function bequest(layer: Layer, defaults: Settings, peak: number | null): 
 }
 
 /** Where a field such as `env.LR` or `args[2]` was written. */
-export function originOf(top: Layer, field: string): string | null {
+export function whereWritten(top: Layer, field: string): string | null {
   const [name, key] = parsePath(field);
   let layer: Layer | null = top;
   for (let depth = 0; layer && depth < MAX_SEARCH_DEPTH; depth += 1, layer = layer.below) {

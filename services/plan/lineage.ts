@@ -1,13 +1,12 @@
 // The line of stages that led to a checkpoint.
 import { tokensAt } from '../model/batch.ts';
-import type { Resources } from '../schedulers/scheduler.ts';
-import type { Checkpoints, PlannedStage, Source, Training } from '../model/stage.ts';
-import type { Diet } from './stages/data.ts';
-import type { TrainingDraft } from './unfinished.ts';
+import type { Checkpoints, PlannedStage, Resources, Source, Training } from '../model/stage.ts';
+import type { DataHistory } from './stages/data.ts';
+import type { UnfinishedStage } from './unfinished.ts';
 import type { Layer } from './layers.ts';
 
 /** A stage that writes checkpoints, with what a branch inherits from it. */
-export interface Writer {
+export interface LineageStage {
   stage: PlannedStage & { checkpoints: Checkpoints; training: Training };
   suffix: string;
   layer: Layer;
@@ -15,13 +14,13 @@ export interface Writer {
   peak: number | null;
   /** Null for an external run that does not say. */
   resources: Resources | null;
-  diet: Diet;
-  draft: TrainingDraft;
+  dataHistory: DataHistory;
+  unfinished: UnfinishedStage;
   /** The writer of its source. A weights-only restart has none, since its steps count from 0. */
-  parent: Writer | null;
+  parent: LineageStage | null;
   depth: number;
   /** A skew-binary jump pointer, which makes a search of a long lineage logarithmic. */
-  jump: Writer | null;
+  jump: LineageStage | null;
 }
 
 /** What a child can name in `from`. */
@@ -32,14 +31,16 @@ export interface Member {
   /** What the sweep added to the group's name. Its children's names take it on. */
   suffix: string;
   /** The checkpoint that it ends with or, for a task, works on. */
-  last: { writer: Writer; step: number | null } | null;
+  last: { savedBy: LineageStage; step: number | null } | null;
 }
 
 export function lastStage(member: Member): PlannedStage {
   return member.stages.at(-1) ?? member.stages[0];
 }
 
-export function linkTo(parent: Writer | null): Pick<Writer, 'parent' | 'depth' | 'jump'> {
+export function linkTo(
+  parent: LineageStage | null,
+): Pick<LineageStage, 'parent' | 'depth' | 'jump'> {
   if (!parent) return { parent, depth: 0, jump: null };
   const { jump } = parent;
   const even = jump?.jump && parent.depth - jump.depth === jump.depth - jump.jump.depth;
@@ -47,23 +48,26 @@ export function linkTo(parent: Writer | null): Pick<Writer, 'parent' | 'depth' |
 }
 
 /** The earliest of the unbroken run of writers, from `tip` back, for which `isLate` holds. */
-export function earliestWhere(tip: Writer, isLate: (writer: Writer) => boolean): Writer | null {
+export function earliestWhere(
+  tip: LineageStage,
+  isLate: (savedBy: LineageStage) => boolean,
+): LineageStage | null {
   if (!isLate(tip)) return null;
-  let writer = tip;
+  let savedBy = tip;
   for (;;) {
-    if (writer.jump && isLate(writer.jump)) writer = writer.jump;
-    else if (writer.parent && isLate(writer.parent)) writer = writer.parent;
-    else return writer;
+    if (savedBy.jump && isLate(savedBy.jump)) savedBy = savedBy.jump;
+    else if (savedBy.parent && isLate(savedBy.parent)) savedBy = savedBy.parent;
+    else return savedBy;
   }
 }
 
 /** The stage that takes the step numbered `step`, in the lineage of `tip`. */
-export function writerOf(tip: Writer, step: number): Writer {
+export function stageThatSaves(tip: LineageStage, step: number): LineageStage {
   const next = earliestWhere(tip, ({ stage }) => stage.startStep >= step);
   return next?.parent ?? next ?? tip;
 }
 
-export function sourceAt({ stage }: Writer, step: number): Source {
+export function sourceAt({ stage }: LineageStage, step: number): Source {
   const { batch } = stage.training;
   const { dir, layout } = stage.checkpoints;
   const tokens = batch && tokensAt(batch, step);

@@ -1,6 +1,6 @@
 // What every kind of stage starts from.
 import type { PlannedStage } from '../model/stage.ts';
-import type { Draft } from './expand.ts';
+import type { MemberOutline } from './expand.ts';
 import { settingsIn } from './groups.ts';
 import type { Group } from './groups.ts';
 import { layOver, merge } from './layers.ts';
@@ -14,10 +14,15 @@ export function withLayer(scope: Scope, fields: Scope['own'], path: string): Sco
   return { ...scope, layer: layOver(scope.layer, own, path), own: merge(scope.own, own) };
 }
 
-export function scopeOf(planning: Planning, group: Group, draft: Draft, below: Layer): Scope {
-  const bare = { planning, group, name: draft.stem, layer: below, own: {} };
+export function scopeOf(
+  planning: Planning,
+  group: Group,
+  outline: MemberOutline,
+  below: Layer,
+): Scope {
+  const bare = { planning, group, name: outline.stem, layer: below, own: {} };
   const scope = withLayer(bare, group.written, group.path);
-  return draft.variant ? withLayer(scope, draft.variant.fields, draft.variant.path) : scope;
+  return outline.variant ? withLayer(scope, outline.variant.fields, outline.variant.path) : scope;
 }
 
 type Place = Pick<
@@ -27,7 +32,7 @@ type Place = Pick<
 
 export function placeOf(
   { planning, group, name }: Scope,
-  { id, origin, parent }: Pick<Draft, 'id' | 'origin' | 'parent'>,
+  { id, origin, parent }: Pick<MemberOutline, 'id' | 'origin' | 'parent'>,
 ): Place {
   const waitsForParent = parent !== null && lastStage(parent).checkpoints === null;
   return {

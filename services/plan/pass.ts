@@ -8,15 +8,15 @@ import { hasLists, structurePath, TOO_MANY_STAGES } from './groups.ts';
 import type { Group } from './groups.ts';
 import { lastStage } from './lineage.ts';
 import type { Member } from './lineage.ts';
-import { addMistake, attempt, refusePlan } from './report.ts';
+import { addMistake, unlessUnplannable, refusePlan } from './report.ts';
 import type { Planning } from './scope.ts';
 import { planTask } from './stages/task.ts';
 import { planTraining } from './stages/training.ts';
 
 /** A group's members, by name. A group of which none could be planned is absent. */
-export type Planned = Map<string, Map<string, Member>>;
+export type PlannedGroups = Map<string, Map<string, Member>>;
 
-export interface Step {
+export interface PassEntry {
   group: Group;
   /** The names of the groups that it refers to. */
   needs: string[];
@@ -31,7 +31,7 @@ const PLANNERS = {
 const MAX_CANDIDATES = 64;
 const MAX_NAME_LENGTH = 200;
 
-function membersNamed(planned: Planned, name: string): Member[] | undefined {
+function membersNamed(planned: PlannedGroups, name: string): Member[] | undefined {
   const whole = planned.get(name);
   if (whole) return [...whole.values()];
   const member = groupNamed(planned, name)?.get(name);
@@ -40,7 +40,7 @@ function membersNamed(planned: Planned, name: string): Member[] | undefined {
 
 interface Pass {
   planning: Planning;
-  planned: Planned;
+  planned: PlannedGroups;
 }
 
 function planMembers(
@@ -49,8 +49,8 @@ function planMembers(
   parents: Parameters<typeof expand>[1],
 ): (Member | null)[] {
   const { planning } = pass;
-  return expand(group, parents, planning.errors).map((draft) =>
-    attempt(planning.errors, () => PLANNERS[group.kind](planning, group, draft)),
+  return expand(group, parents, planning.errors).map((outline) =>
+    unlessUnplannable(planning.errors, () => PLANNERS[group.kind](planning, group, outline)),
   );
 }
 
@@ -111,9 +111,9 @@ function planGroup(pass: Pass, group: Group): (Member | null)[] {
 
 /** Plans the groups, in order, into `planned`. One that needs a group that failed is left out. */
 export function runPass(
-  steps: Step[],
+  steps: PassEntry[],
   shared: Omit<Planning, 'membersNamed'>,
-  planned: Planned,
+  planned: PlannedGroups,
 ): void {
   const planning = { ...shared, membersNamed: (name: string) => membersNamed(planned, name) };
   const pass = { planning, planned };

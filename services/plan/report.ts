@@ -9,25 +9,25 @@ interface Entry {
   stages: Set<string>;
 }
 
-export type Findings = Map<string, Entry>;
+export type MistakeSet = Map<string, Entry>;
 
 /** Findings with the same key count as one. */
-export function addFinding(findings: Findings, key: string, mistake: Mistake): void {
-  let entry = findings.get(key);
+export function addMistakeOnce(mistakes: MistakeSet, key: string, mistake: Mistake): void {
+  let entry = mistakes.get(key);
   if (!entry) {
-    if (findings.size >= MAX_LISTED) return;
+    if (mistakes.size >= MAX_LISTED) return;
     entry = { mistake, stages: new Set() };
-    findings.set(key, entry);
+    mistakes.set(key, entry);
   }
   if (mistake.stage !== undefined) entry.stages.add(mistake.stage);
 }
 
-export function addMistake(findings: Findings, mistake: Mistake): void {
-  addFinding(findings, `${mistake.path} ${mistake.message}`, mistake);
+export function addMistake(mistakes: MistakeSet, mistake: Mistake): void {
+  addMistakeOnce(mistakes, `${mistake.path} ${mistake.message}`, mistake);
 }
 
-export function listFindings(findings: Findings): Mistake[] {
-  return [...findings.values()].map(({ mistake, stages }) => {
+export function listMistakes(mistakes: MistakeSet): Mistake[] {
+  return [...mistakes.values()].map(({ mistake, stages }) => {
     if (mistake.stage === undefined) return mistake;
     const more = stages.size > 1 ? ` and ${stages.size - 1} more` : '';
     return { ...mistake, message: `${mistake.message} (Stage ${mistake.stage}${more}.)` };
@@ -45,7 +45,7 @@ export class Unplannable extends Error {
   }
 }
 
-export function attempt<T>(errors: Findings, work: () => T): T | null {
+export function unlessUnplannable<T>(errors: MistakeSet, work: () => T): T | null {
   try {
     return work();
   } catch (error) {
@@ -56,6 +56,6 @@ export function attempt<T>(errors: Findings, work: () => T): T | null {
 }
 
 /** Gives up on the whole plan. */
-export function refusePlan(errors: Findings, path: string, message: string): never {
-  throw new InvalidInput([...listFindings(errors), { path, message }]);
+export function refusePlan(errors: MistakeSet, path: string, message: string): never {
+  throw new InvalidInput([...listMistakes(errors), { path, message }]);
 }

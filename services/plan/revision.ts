@@ -4,8 +4,7 @@ import { batchAt, tokensAt } from '../model/batch.ts';
 import { hasBegun, hasJobOnCluster } from '../decide/begun.ts';
 import type { StageSnapshot } from '../decide/snapshot.ts';
 import { rateAt } from '../model/rate.ts';
-import { mixOf } from '../model/shares.ts';
-import type { Mistake, PlannedStage } from '../model/stage.ts';
+import { listsAndShares, type Mistake, type PlannedStage } from '../model/stage.ts';
 
 /** The steps at which two schedules are compared. Any real change shows at far fewer. */
 const SAMPLES = 200;
@@ -83,7 +82,7 @@ function changesToThePast(stage: StageSnapshot, next: PlannedStage): Fault[] {
     if (!differs(({ launch }) => launch?.resources)) done('args', ({ launch }) => launch?.args);
   }
   if (!hasBegun(stage)) return faults;
-  keep('data', 'its data', ({ data }) => mixOf(data));
+  keep('data', 'its data', ({ data }) => listsAndShares(data));
   return [...faults, ...changedSchedule(stage, next, stepReached(stage))];
 }
 

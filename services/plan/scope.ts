@@ -1,14 +1,14 @@
 import type { Target } from '../schedulers/cluster.ts';
 import type { Definition } from '../definition/schema.ts';
 import type { Settings } from '../definition/settings.ts';
-import type { TrainingDraft } from './unfinished.ts';
+import type { UnfinishedStage } from './unfinished.ts';
 import { structurePath } from './groups.ts';
 import type { Group } from './groups.ts';
-import { originOf } from './layers.ts';
+import { whereWritten } from './layers.ts';
 import type { Layer } from './layers.ts';
 import type { Member } from './lineage.ts';
-import { addFinding, addMistake, Unplannable } from './report.ts';
-import type { Findings } from './report.ts';
+import { addMistakeOnce, addMistake, Unplannable } from './report.ts';
+import type { MistakeSet } from './report.ts';
 
 /** Answers the questions that only running can: from real outcomes, or to try an alternative. */
 export interface Choices {
@@ -26,10 +26,10 @@ export interface Planning {
   defaults: Layer;
   groups: ReadonlyMap<string, Group>;
   choices: Choices;
-  errors: Findings;
-  warnings: Findings;
+  errors: MistakeSet;
+  warnings: MistakeSet;
   /** Those of every pass so far, each after its parent's. */
-  drafts: TrainingDraft[];
+  unfinishedStages: UnfinishedStage[];
   /** The characters in the launches so far. */
   text: { size: number };
   /** The members of a group, or one member, by its name. Undefined if that could not be planned. */
@@ -48,11 +48,11 @@ export interface Scope {
 
 function pathOf({ group, layer }: Scope, field: string): string {
   if (field === '') return group.path;
-  return originOf(layer, field) ?? structurePath(group, field);
+  return whereWritten(layer, field) ?? structurePath(group, field);
 }
 
 /** A mistake after which this stage can still be planned. */
-export function complain(scope: Scope, field: string, message: string): void {
+export function noteMistake(scope: Scope, field: string, message: string): void {
   addMistake(scope.planning.errors, { path: pathOf(scope, field), message, stage: scope.name });
 }
 
@@ -64,7 +64,7 @@ export function warn(scope: Scope, code: string, field: string, message: string)
   // A variable or an argument is mended where it was written, and the rest at the stage.
   const own = field === '' ? scope.group.path : `${scope.group.path}.${field}`;
   const path = /^(env|args|command)/.test(field) ? pathOf(scope, field) : own;
-  addFinding(scope.planning.warnings, `${code} ${path}`, {
+  addMistakeOnce(scope.planning.warnings, `${code} ${path}`, {
     path,
     message,
     code,

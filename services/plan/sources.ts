@@ -6,16 +6,16 @@ import { nearestMultiple, shareOfSteps } from '../model/milestones.ts';
 import { formatTokens, MAX_STEP, parseAmount } from '../model/quantities.ts';
 import { structurePath, TOO_MANY_STAGES } from './groups.ts';
 import type { Group } from './groups.ts';
-import { earliestWhere, writerOf } from './lineage.ts';
-import type { Writer } from './lineage.ts';
-import { attempt, refusePlan, Unplannable } from './report.ts';
-import type { Findings } from './report.ts';
+import { earliestWhere, stageThatSaves } from './lineage.ts';
+import type { LineageStage } from './lineage.ts';
+import { unlessUnplannable, refusePlan, Unplannable } from './report.ts';
+import type { MistakeSet } from './report.ts';
 
 type Written = string | number;
 
 /** A lineage up to the parent's last step, and the place in the definition that asks about it. */
 interface Reach {
-  tip: Writer;
+  tip: LineageStage;
   end: number | null;
   path: string;
 }
@@ -30,18 +30,18 @@ function fail({ path }: Reach, message: string): never {
   throw new Unplannable({ path, message });
 }
 
-function intervalOf(reach: Reach, { stage }: Writer): number {
+function intervalOf(reach: Reach, { stage }: LineageStage): number {
   const advice = `Give ${stage.name} a \`saveEvery\`, so that its checkpoints are known.`;
   return stage.checkpoints.saveEvery ?? fail(reach, advice);
 }
 
 function isSaved(reach: Reach, step: number): boolean {
   if (step <= 0 || step > (reach.end ?? MAX_STEP)) return false;
-  const writer = writerOf(reach.tip, step);
-  const { kind, endStep, checkpoints } = writer.stage;
+  const savedBy = stageThatSaves(reach.tip, step);
+  const { kind, endStep, checkpoints } = savedBy.stage;
   // Someone else's run is taken at the user's word.
   if (step === endStep || (kind === 'external' && checkpoints.saveEvery === null)) return true;
-  return step % intervalOf(reach, writer) === 0;
+  return step % intervalOf(reach, savedBy) === 0;
 }
 
 /**
@@ -49,24 +49,24 @@ function isSaved(reach: Reach, step: number): boolean {
  * happens to lie near it. A stage's last step serves where no multiple does, or ends the lineage.
  */
 function nearestSaved(reach: Reach, wanted: number): number {
-  const writer = writerOf(reach.tip, Math.ceil(wanted));
-  const interval = intervalOf(reach, writer);
+  const savedBy = stageThatSaves(reach.tip, Math.ceil(wanted));
+  const interval = intervalOf(reach, savedBy);
   const multiple = nearestMultiple(wanted, interval);
   const end = reach.end ?? MAX_STEP;
   if (end - wanted < Math.abs(multiple - wanted) && isSaved(reach, end)) return end;
   if (isSaved(reach, multiple)) return multiple;
   const next = earliestWhere(reach.tip, ({ stage }) => stage.startStep >= wanted);
   const lower = Math.floor(wanted / interval) * interval;
-  const bounds = [writer.stage.startStep, next?.stage.startStep ?? end];
+  const bounds = [savedBy.stage.startStep, next?.stage.startStep ?? end];
   const [nearest = end] = [lower, lower + interval, ...bounds]
     .filter((step) => isSaved(reach, step))
     .sort((a, b) => Math.abs(a - wanted) - Math.abs(b - wanted));
   return nearest;
 }
 
-function batchOf(reach: Reach, writer: Writer): BatchSchedule {
-  const advice = `To count tokens, ${writer.stage.name} needs a \`batch\`. Put one in \`defaults\`.`;
-  return writer.stage.training.batch ?? fail(reach, advice);
+function batchOf(reach: Reach, savedBy: LineageStage): BatchSchedule {
+  const advice = `To count tokens, ${savedBy.stage.name} needs a \`batch\`. Put one in \`defaults\`.`;
+  return savedBy.stage.training.batch ?? fail(reach, advice);
 }
 
 /** The batch of the stage that trains on the token with this number. */
@@ -75,8 +75,8 @@ function batchHolding(reach: Reach, tokens: number): BatchSchedule {
     reach.tip,
     ({ stage }) => (stage.training.batch?.segments[0].tokens ?? -1) >= tokens,
   );
-  const writer = next?.parent?.stage.training.batch ? next.parent : (next ?? reach.tip);
-  return batchOf(reach, writer);
+  const savedBy = next?.parent?.stage.training.batch ? next.parent : (next ?? reach.tip);
+  return batchOf(reach, savedBy);
 }
 
 function neverReached(reach: Reach, what: string): never {
@@ -96,8 +96,8 @@ function stepOfTokens(reach: Reach, tokens: number): number {
 function savedStep(reach: Reach, step: number): number {
   if (step > (reach.end ?? MAX_STEP)) neverReached(reach, `Step ${step}`);
   if (isSaved(reach, step)) return step;
-  const writer = writerOf(reach.tip, step);
-  const saves = `${writer.stage.name} saves every ${intervalOf(reach, writer)} steps`;
+  const savedBy = stageThatSaves(reach.tip, step);
+  const saves = `${savedBy.stage.name} saves every ${intervalOf(reach, savedBy)} steps`;
   const nearest = nearestSaved(reach, step);
   return fail(reach, `Step ${step} is never saved: ${saves}. The nearest is ${nearest}.`);
 }
@@ -110,7 +110,7 @@ function stepOf(reach: Reach, written: Written): number {
 function stepsEvery(
   reach: Reach,
   at: { every: Written; from?: Written; until?: Written },
-  errors: Findings,
+  errors: MistakeSet,
 ): number[] {
   const { unit, value } = parseAmount(at.every);
   const inUnit = (written: Written): number => {
@@ -144,13 +144,13 @@ function twinsOf(reach: Reach, milestones: number[], rollback: Written): number[
   const offset = unit === 'share' ? shareOfSteps(value, Math.max(...milestones)) : value;
   const earlier = (step: number): number => {
     if (unit !== 'tokens') return step - offset;
-    const tokens = tokensAt(batchOf(reach, writerOf(reach.tip, step)), step) - offset;
+    const tokens = tokensAt(batchOf(reach, stageThatSaves(reach.tip, step)), step) - offset;
     return stepAtTokens(batchHolding(reach, tokens), tokens);
   };
   const taken = new Set(milestones);
   const twins = milestones
     .map(earlier)
-    .filter((step) => nearestMultiple(step, intervalOf(reach, writerOf(reach.tip, step))) > 0)
+    .filter((step) => nearestMultiple(step, intervalOf(reach, stageThatSaves(reach.tip, step))) > 0)
     .map((step) => nearestSaved(reach, step));
   return [...new Set(twins)].filter((step) => !taken.has(step));
 }
@@ -158,17 +158,17 @@ function twinsOf(reach: Reach, milestones: number[], rollback: Written): number[
 /** A milestone with a mistake is reported and left out. */
 export function sourceSteps(
   group: Group,
-  last: { writer: Writer; step: number | null },
-  errors: Findings,
+  last: { savedBy: LineageStage; step: number | null },
+  errors: MistakeSet,
 ): SourceStep[] {
   const { at, pairs, rollback } = group;
   function each<T>(field: string, find: (reach: Reach) => T[]): T[] {
-    const reach = { tip: last.writer, end: last.step, path: structurePath(group, field) };
-    return attempt(errors, () => find(reach)) ?? [];
+    const reach = { tip: last.savedBy, end: last.step, path: structurePath(group, field) };
+    return unlessUnplannable(errors, () => find(reach)) ?? [];
   }
   function milestones(): number[] {
     if (at === undefined) {
-      const advice = `${last.writer.stage.name} has no \`until\`, so say which checkpoint with \`at\`.`;
+      const advice = `${last.savedBy.stage.name} has no \`until\`, so say which checkpoint with \`at\`.`;
       return each('at', (reach) => [reach.end ?? fail(reach, advice)]);
     }
     if (Array.isArray(at)) {

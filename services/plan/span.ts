@@ -6,12 +6,12 @@ import { MAX_STEP, parseAmount } from '../model/quantities.ts';
 import { fail } from './scope.ts';
 import type { Scope } from './scope.ts';
 
-export interface Stretch {
+export interface StageStart {
   batch: BatchSchedule | null;
   startStep: number;
 }
 
-function needBatch(scope: Scope, field: string, { batch }: Stretch): BatchSchedule {
+function needBatch(scope: Scope, field: string, { batch }: StageStart): BatchSchedule {
   const advice = 'To count tokens, the stage needs a `batch` with `seqLength` and `global`.';
   return batch ?? fail(scope, field, advice);
 }
@@ -23,14 +23,24 @@ function withinLimit(scope: Scope, field: string, step: number): number {
 }
 
 /** The step for a place counted from the start of the run. Tokens round down. */
-export function stepOf(scope: Scope, field: string, written: string | number, on: Stretch): number {
+export function stepOf(
+  scope: Scope,
+  field: string,
+  written: string | number,
+  on: StageStart,
+): number {
   const { unit, value } = parseAmount(written);
   const step = unit === 'tokens' ? lastStepWithin(needBatch(scope, field, on), value) : value;
   return withinLimit(scope, field, step);
 }
 
 /** The same, for a place that must lie after the stage's start. */
-export function stepAt(scope: Scope, field: string, written: string | number, on: Stretch): number {
+export function stepAt(
+  scope: Scope,
+  field: string,
+  written: string | number,
+  on: StageStart,
+): number {
   const step = stepOf(scope, field, written, on);
   if (step <= on.startStep) {
     const where =
@@ -45,7 +55,7 @@ export function stepAfter(
   scope: Scope,
   field: string,
   written: string | number,
-  on: Stretch & { whole: number },
+  on: StageStart & { whole: number },
 ): number {
   const { unit, value } = parseAmount(written);
   let step = on.startStep + (unit === 'share' ? shareOfSteps(value, on.whole) : value);

@@ -1,11 +1,11 @@
-// A stage's pool depends on the stages that follow it, so it stays a draft until all are planned.
+// A stage's pool depends on the stages that follow it, so it stays unfinished until all are planned.
 import { posix } from 'node:path';
-import type { Run, Trainer } from '../trainers/trainer.ts';
+import type { PlannedRun, Trainer } from '../trainers/trainer.ts';
 import type { BatchSchedule, Threshold } from '../model/batch.ts';
 import { parseTokens } from '../model/quantities.ts';
 import { statedValue } from './stages/batching.ts';
 import type { UserPart } from './stages/launch.ts';
-import type { Writer } from './lineage.ts';
+import type { LineageStage } from './lineage.ts';
 import { absolute, campaignWorkdir } from './paths.ts';
 import type { Scope } from './scope.ts';
 import { trainerOf } from './stages/trainer.ts';
@@ -20,14 +20,14 @@ export interface DrawnDataset {
 }
 
 /** A stage that writes checkpoints, before it has its sample order and its launch. */
-export interface TrainingDraft {
+export interface UnfinishedStage {
   scope: Scope;
   trainer: Trainer;
-  stage: Writer['stage'];
+  stage: LineageStage['stage'];
   /** Null for an external run. */
-  run: (Run & { own: UserPart }) | null;
+  run: (PlannedRun & { own: UserPart }) | null;
   /** The stage that wrote its source. */
-  parent: TrainingDraft | null;
+  parent: UnfinishedStage | null;
   weightsOnly: boolean;
   thresholds: Threshold[];
   /** The step that the definition gives, and a batch schedule that reaches it. */
@@ -41,7 +41,11 @@ export interface TrainingDraft {
   cutBy: string;
 }
 
-function datasetsOf(scope: Scope, trainer: Trainer, mix: Writer['diet']['mix']): DrawnDataset[] {
+function datasetsOf(
+  scope: Scope,
+  trainer: Trainer,
+  mix: LineageStage['dataHistory']['mix'],
+): DrawnDataset[] {
   const { definition } = scope.planning;
   const { datasets = {} } = definition;
   const pathOf = (list: string): string => absolute(list, campaignWorkdir(definition)) ?? list;
@@ -65,7 +69,7 @@ function datasetsOf(scope: Scope, trainer: Trainer, mix: Writer['diet']['mix']):
 }
 
 /** Someone else may have reached the same list through another mount or checkout. */
-function asParentHad(datasets: DrawnDataset[], parent: TrainingDraft | null): DrawnDataset[] {
+function asParentHad(datasets: DrawnDataset[], parent: UnfinishedStage | null): DrawnDataset[] {
   if (!parent?.stage.training.runSettings) return datasets;
   const parents = (key: string): string | undefined =>
     parent.datasets.find((each) => posix.basename(each.key) === posix.basename(key))?.key;
@@ -74,11 +78,14 @@ function asParentHad(datasets: DrawnDataset[], parent: TrainingDraft | null): Dr
     : datasets;
 }
 
-export function addDraft(
+export function addUnfinished(
   scope: Scope,
-  mix: Writer['diet']['mix'],
-  known: Pick<TrainingDraft, 'stage' | 'run' | 'parent' | 'weightsOnly' | 'thresholds' | 'horizon'>,
-): TrainingDraft {
+  mix: LineageStage['dataHistory']['mix'],
+  known: Pick<
+    UnfinishedStage,
+    'stage' | 'run' | 'parent' | 'weightsOnly' | 'thresholds' | 'horizon'
+  >,
+): UnfinishedStage {
   const { name, trainer } = trainerOf(scope);
   const datasets = asParentHad(datasetsOf(scope, trainer, mix), known.parent);
   const dataKey = JSON.stringify(datasets.map(({ key, share }) => [key, share]));
@@ -91,7 +98,7 @@ export function addDraft(
   const cut = isRecut ? known.stage.name : (known.parent?.cutBy ?? '');
   const seedKey = JSON.stringify([name, seeds, cut]);
   const keys = { dataKey, seedKey, orderKey: seedKey + dataKey, cutBy: cut };
-  const draft = Object.assign(known, { scope, trainer, datasets }, keys);
-  scope.planning.drafts.push(draft);
-  return draft;
+  const unfinished = Object.assign(known, { scope, trainer, datasets }, keys);
+  scope.planning.unfinishedStages.push(unfinished);
+  return unfinished;
 }

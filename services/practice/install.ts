@@ -3,7 +3,6 @@ import { chownSync, cpSync, mkdirSync, renameSync, writeFileSync } from 'node:fs
 import { join } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { shell } from '../../generated/shell.ts';
-import { quote } from '../model/quote.ts';
 import { type Folders, foldersOf } from './folders.ts';
 import { COMMAND_NAMES } from './pbs/commands.ts';
 import type { Account } from './processes.ts';
@@ -35,6 +34,7 @@ function makeFolders(paths: string[], account?: Account): void {
 
 /** Tells a script, on its second line, where the cluster and Node are. */
 function located(script: string, dir: string): string {
+  const quote = (path: string): string => `'${path.replaceAll("'", "'\\''")}'`;
   const places = `export PRACTICE_DIR=${quote(dir)} PRACTICE_NODE=${quote(process.execPath)}`;
   return script.replace('\n', () => `\n${places}\n`);
 }

@@ -4,7 +4,7 @@ import { targetOf, type ClusterConfig, type Target } from '../schedulers/cluster
 import { formatDuration } from '../model/quantities.ts';
 import { oneLine } from '../schedulers/common.ts';
 import { schedulers } from '../schedulers/index.ts';
-import type { CheckResult, Finding } from '../contract/check-result.ts';
+import type { CheckResult, CheckFinding } from '../contract/check-result.ts';
 import { ConnectionError, messageOf, type Connection } from './connection.ts';
 import { quote, quoteAll } from '../model/quote.ts';
 
@@ -23,7 +23,7 @@ export async function checkCluster(
   logIn: () => Promise<Connection>,
 ): Promise<CheckResult> {
   const target = targetOf(config);
-  const found: Finding[] = [];
+  const found: CheckFinding[] = [];
   try {
     const connection = await logIn();
     const run = runnerOn(connection);
@@ -42,19 +42,19 @@ export async function checkCluster(
   };
 }
 
-function ok(name: string, message: string): Finding {
+function ok(name: string, message: string): CheckFinding {
   return { name, status: 'ok', message, fix: null };
 }
 
-function warning(name: string, message: string, fix: string): Finding {
+function warning(name: string, message: string, fix: string): CheckFinding {
   return { name, status: 'warning', message, fix };
 }
 
-function failed(name: string, message: string, fix: string): Finding {
+function failed(name: string, message: string, fix: string): CheckFinding {
   return { name, status: 'failed', message, fix };
 }
 
-function skipped(name: string): Finding {
+function skipped(name: string): CheckFinding {
   return { name, status: 'skipped', message: 'Not tried, as an earlier check failed.', fix: null };
 }
 
@@ -87,7 +87,7 @@ async function missingOf(run: Run, commands: string[]): Promise<string> {
   return (await run(script)).stdout.replaceAll('\n', ', ');
 }
 
-async function checkShell(run: Run): Promise<Finding[]> {
+async function checkShell(run: Run): Promise<CheckFinding[]> {
   const missing = await missingOf(run, COREUTILS.split(' '));
   if (missing) {
     const fix = "Put GNU coreutils on PATH in the cluster's setup.";
@@ -99,7 +99,7 @@ async function checkShell(run: Run): Promise<Finding[]> {
   return [failed('shell', `stat is not GNU's: ${failure}`, fix)];
 }
 
-async function checkScheduler(run: Run, target: Target): Promise<Finding[]> {
+async function checkScheduler(run: Run, target: Target): Promise<CheckFinding[]> {
   const scheduler = schedulers[target.scheduler];
   const missing = await missingOf(run, scheduler.commands);
   if (missing) {
@@ -121,7 +121,7 @@ async function checkScheduler(run: Run, target: Target): Promise<Finding[]> {
   return [ok('scheduler', `${target.scheduler} answers.`), history];
 }
 
-async function checkRoot(run: Run, { root }: Target): Promise<Finding[]> {
+async function checkRoot(run: Run, { root }: Target): Promise<CheckFinding[]> {
   const script = `set -- ${quote(root)}\n${shell['services/remote/check-root.sh']}`;
   const { stdout, failure, stderr } = await run(script);
   if (failure !== null) {
@@ -140,7 +140,7 @@ async function checkRoot(run: Run, { root }: Target): Promise<Finding[]> {
   return [ok('root', `${root} can be written.`), links];
 }
 
-async function checkClock(run: Run): Promise<Finding[]> {
+async function checkClock(run: Run): Promise<CheckFinding[]> {
   const before = Date.now();
   const { stdout, failure } = await run('date +%s');
   const theirs = Number(stdout) * 1000;

@@ -1,7 +1,7 @@
 // One long-lived login shell. shell.sh is the other end.
 import { randomBytes } from 'node:crypto';
 import { shell as scripts } from '../../generated/shell.ts';
-import { fragment, oneLine } from '../schedulers/common.ts';
+import { shellFragment, oneLine } from '../schedulers/common.ts';
 import { ConnectionError, type RunOptions, type RunResult } from './connection.ts';
 import { openFrame, type Frame } from './frame.ts';
 import { quote } from '../model/quote.ts';
@@ -33,7 +33,7 @@ export async function startShell(
 ): Promise<Shell> {
   const channel = await transport.open(COMMAND);
   const { shell, lastWords } = attach(channel);
-  const main = fragment(scripts['services/remote/shell.sh']);
+  const main = shellFragment(scripts['services/remote/shell.sh']);
   channel.stdin.write(`_anneal_setup=${quote(setup)}\n${main}\0`);
 
   const forget = onAbort(signal, () => shell.close());

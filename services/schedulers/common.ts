@@ -1,9 +1,10 @@
 // What the schedulers have in common.
-import type { Output, SchedulerView, SubmitResult } from './scheduler.ts';
+import type { SchedulerStatus } from '../model/facts.ts';
+import type { CommandOutput, SubmitResult } from './scheduler.ts';
 
 const MAX_LINE = 500;
 
-export const GONE: SchedulerView = {
+export const GONE: SchedulerStatus = {
   state: 'gone',
   cause: null,
   exitCode: null,
@@ -25,7 +26,7 @@ export function oneLine(text: string): string {
 }
 
 /** Why a command failed, in its own words if it had any. */
-export function complaint(command: string, output: Output): string {
+export function failureText(command: string, output: CommandOutput): string {
   if (output.exitCode === null) return `${command} did not finish.`;
   const lines = (output.stderr.trim() || output.stdout).split(/^usage:/im)[0]?.split('\n') ?? [];
   // A site's notice may come first, and be longer than what is kept.
@@ -74,7 +75,7 @@ export function headerLines(prefix: string, directives: (string | null)[]): stri
 }
 
 /** A `.sh` file without its comments, to be set into a larger script. */
-export function fragment(script: string): string {
+export function shellFragment(script: string): string {
   return script.replace(/^ *#.*\n/gm, '').trim();
 }
 
@@ -85,7 +86,7 @@ const NOT_RUN = new Set([126, 127]);
 /** Judges a submission, given the job ids that were found in its output. */
 export function judgeSubmit(
   command: string,
-  output: Output,
+  output: CommandOutput,
   ids: string[],
   signs: { busy: RegExp; unsure: RegExp },
 ): SubmitResult {
@@ -93,7 +94,7 @@ export function judgeSubmit(
   if (id !== undefined && others.length === 0 && output.exitCode === 0) {
     return { kind: 'accepted', id };
   }
-  const message = complaint(command, output);
+  const message = failureText(command, output);
   if (output.exitCode === 0) {
     return { kind: 'unsure', message: `${command} gave no single job id: ${message}` };
   }

@@ -3,7 +3,8 @@ import { closest, distance } from 'fastest-levenshtein';
 import type { Target } from './cluster.ts';
 import { formatDuration, parseDuration } from '../model/quantities.ts';
 import { schedulers } from './index.ts';
-import type { Resources, SchedulerName } from './scheduler.ts';
+import type { Resources } from '../model/stage.ts';
+import type { SchedulerName } from './scheduler.ts';
 import type { QueueLimits } from './sites.ts';
 
 export interface ResourceMistake {

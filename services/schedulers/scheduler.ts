@@ -1,23 +1,12 @@
 // A scheduler turns wishes into shell and the shell's output into facts. It runs nothing itself.
+import type { SchedulerStatus } from '../model/facts.ts';
+import type { Resources } from '../model/stage.ts';
 
 export const SCHEDULER_NAMES = ['pbs', 'slurm'] as const;
 export type SchedulerName = (typeof SCHEDULER_NAMES)[number];
 
-export interface Resources {
-  nodes: number;
-  walltimeSeconds: number;
-  queue: string | null;
-  /** Set at a site whose queues are Slurm QOSes, not partitions. */
-  queueIsQos?: boolean;
-  account: string | null;
-  filesystems: string[];
-  gpusPerNode: number | null;
-  /** Passed through, one a line, without the `#PBS` or `#SBATCH`. */
-  directives: string[];
-}
-
 /** What a finished command left. */
-export interface Output {
+export interface CommandOutput {
   exitCode: number | null;
   stdout: string;
   stderr: string;
@@ -45,30 +34,9 @@ export type SubmitResult =
 
 export type FindResult = { kind: 'found'; ids: string[] } | { kind: 'unknown'; message: string };
 
-/** What the scheduler says of one job. `gone` means that it answered, and knows no such job. */
-export interface SchedulerView {
-  state: 'queued' | 'held' | 'running' | 'suspended' | 'ended' | 'gone';
-  /** Only what the scheduler itself vouches for. A wait on a dependency is `queued`, not `held`. */
-  cause:
-    | 'walltime'
-    | 'preempted'
-    | 'node_failure'
-    | 'out_of_memory'
-    | 'deleted'
-    | 'never_started'
-    | null;
-  exitCode: number | null;
-  comment: string | null;
-  nodes: string[];
-  /** How many times it was started; above 1 after a requeue. */
-  runCount: number;
-  /** Given once it has ended. */
-  usedSeconds: number | null;
-}
-
 /** `jobs` lacks every id that the answer does not settle. */
 export type PollResult =
-  { kind: 'seen'; jobs: Map<string, SchedulerView> } | { kind: 'unknown'; message: string };
+  { kind: 'seen'; jobs: Map<string, SchedulerStatus> } | { kind: 'unknown'; message: string };
 
 export interface DirectiveOption {
   name: string;
@@ -93,13 +61,13 @@ export interface Scheduler {
   prelude: string;
   /** Run in the job's folder, it submits `job.sh` with the scheduler's output in `scheduler.log`. */
   submitCommand(submission: Submission): string[];
-  readSubmit(output: Output): SubmitResult;
+  readSubmit(output: CommandOutput): SubmitResult;
   /** Looks for the user's jobs of this name, history included. */
   findScript(name: string): string;
-  readFind(output: Output): FindResult;
+  readFind(output: CommandOutput): FindResult;
   /** Makes the same number of queries for any number of ids. */
   pollScript(ids: string[]): string;
-  readPoll(output: Output, ids: string[]): PollResult;
+  readPoll(output: CommandOutput, ids: string[]): PollResult;
   /** Only a later poll shows whether it worked. */
   cancelScript(ids: string[]): string;
   /** Whether two spellings, such as `7.pbs01` and `7.pbs01.example.org`, name one job. */

@@ -1,5 +1,5 @@
 import { collectDefaultMetrics, Gauge, Registry } from 'prom-client';
-import type { Context } from '../../workers/context.ts';
+import type { WorkerContext } from '../../workers/context.ts';
 import { CAMPAIGN_STATES, CLUSTER_STATES, JOB_STATES, STAGE_STATES } from '../model/states.ts';
 import { within } from '../queue/deadline.ts';
 import { readFigures, type ClusterFigures, type Figures } from '../store/figures.ts';
@@ -54,7 +54,7 @@ function addFigures(add: AddGauge, { clusters, ...counts }: Figures): void {
 }
 
 /** Prometheus text. What cannot be read now is left out, and `anneal_up` says so. */
-export async function renderMetrics({ db, queues }: Context): Promise<string> {
+export async function renderMetrics({ db, queues }: WorkerContext): Promise<string> {
   const registry = new Registry();
   const add: AddGauge = (name, help, samples) => {
     const labelNames = Object.keys(samples[0]?.[0] ?? { cluster: '' });

@@ -1,4 +1,4 @@
-import type { Context } from '../../workers/context.ts';
+import type { WorkerContext } from '../../workers/context.ts';
 import type { Sweep } from '../../workers/sweep.ts';
 import { within } from '../queue/deadline.ts';
 
@@ -14,7 +14,7 @@ function answers(work: Promise<unknown>): Promise<boolean> {
 
 /** What this process needs in order to do its work, each tried now. */
 export async function readiness(
-  { db, queues }: Context,
+  { db, queues }: WorkerContext,
   sweep: Sweep | undefined,
 ): Promise<Record<string, boolean>> {
   const [database, queue] = await Promise.all([

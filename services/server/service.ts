@@ -1,7 +1,7 @@
 import { isIPv6, type AddressInfo } from 'node:net';
 import type { FastifyInstance } from 'fastify';
 import type { Logger } from 'pino';
-import type { Context } from '../../workers/context.ts';
+import type { WorkerContext } from '../../workers/context.ts';
 import { startDeliveries } from '../../workers/deliver/index.ts';
 import { startSweep, type Sweep } from '../../workers/sweep.ts';
 import { buildApp, buildProbeApp } from '../api/app.ts';
@@ -23,7 +23,7 @@ export interface Service {
   url: string;
   /** The one in the settings, or one made just now; null if an earlier start made it. */
   adminToken: string | null;
-  context: Context;
+  context: WorkerContext;
   /** Finishes the work in hand, and then closes everything. */
   stop(): Promise<void>;
 }
@@ -46,7 +46,7 @@ async function openContext(
   settings: Settings,
   { log, acceptNewKey }: ServiceOptions & { log: Logger },
   onStop: OnStop,
-): Promise<{ context: Context; databaseUrl: string }> {
+): Promise<{ context: WorkerContext; databaseUrl: string }> {
   const database = await reachDatabase(settings, log);
   onStop('Postgres', () => database.stop());
   for (const migration of await migrate(database.url)) log.info({ migration }, 'Migrated.');
@@ -64,7 +64,11 @@ async function openContext(
   return { context: { db, queues, log, sealer }, databaseUrl: database.url };
 }
 
-async function startWorkers(context: Context, settings: Settings, onStop: OnStop): Promise<Sweep> {
+async function startWorkers(
+  context: WorkerContext,
+  settings: Settings,
+  onStop: OnStop,
+): Promise<Sweep> {
   const { startCampaignWorkers } = await import('../../workers/index.ts');
   const deliveries = startDeliveries(context, { allowed: settings.webhookAllow });
   onStop('Deliveries', () => deliveries.stop());

@@ -1,8 +1,8 @@
 import type { Delivery, Event, Webhook } from '../../generated/prisma/client.ts';
 import type { Db } from './db.ts';
-import type { Attempt } from './webhooks.ts';
+import type { DeliveryAttempt } from './webhooks.ts';
 
-export type Claimed = Delivery & { event: Event; webhook: Webhook };
+export type ClaimedDelivery = Delivery & { event: Event; webhook: Webhook };
 
 const ATTEMPTS_KEPT = 50;
 
@@ -14,7 +14,7 @@ export async function claimDelivery(
   db: Db,
   webhookId: string,
   until: Date,
-): Promise<Claimed | null> {
+): Promise<ClaimedDelivery | null> {
   const [claimed] = await db.$queryRaw<{ id: bigint; attempts: number }[]>`
     UPDATE "Delivery" SET "dueAt" = ${until}, attempts = attempts + 1
     WHERE id = (
@@ -30,8 +30,8 @@ export async function claimDelivery(
 /** Logs a try. `retryAt` is null if there is to be no other. A claim that was overtaken is ignored. */
 export async function recordAttempt(
   db: Db,
-  { id, attempts, history }: Claimed,
-  attempt: Attempt,
+  { id, attempts, history }: ClaimedDelivery,
+  attempt: DeliveryAttempt,
   retryAt: Date | null,
 ): Promise<void> {
   const ended = attempt.error === null ? 'delivered' : 'failed';
@@ -40,7 +40,7 @@ export async function recordAttempt(
     data: {
       state: retryAt ? 'pending' : ended,
       dueAt: retryAt,
-      history: [...(history as Attempt[]), attempt].slice(-ATTEMPTS_KEPT),
+      history: [...(history as DeliveryAttempt[]), attempt].slice(-ATTEMPTS_KEPT),
     },
   });
 }

@@ -7,7 +7,7 @@ import { Conflict } from './campaigns/errors.ts';
 import type { Db, Tx } from './db.ts';
 import { lockEvents, recordEvents } from './events.ts';
 import { iso } from './read/page.ts';
-import { covers, type Scope } from './read/scope.ts';
+import { covers, type CampaignScope } from './read/scope.ts';
 
 /** The token behind a request. */
 export type Caller = Me;
@@ -128,13 +128,13 @@ export function ensureAdminToken(db: Db, configured: string | undefined): Promis
 }
 
 /** All that reach no further than the scope, the oldest first. */
-export async function listTokens(db: Db, scope: Scope): Promise<Token[]> {
+export async function listTokens(db: Db, scope: CampaignScope): Promise<Token[]> {
   const rows = await db.token.findMany({ orderBy: [{ createdAt: 'asc' }, { id: 'asc' }] });
   return rows.filter((row) => covers(scope, row.clusters)).map(tokenOf);
 }
 
 /** By its id, or by the name of a live one. */
-export async function findToken(db: Db, scope: Scope, key: string): Promise<Token | null> {
+export async function findToken(db: Db, scope: CampaignScope, key: string): Promise<Token | null> {
   const row =
     (await db.token.findUnique({ where: { id: key } })) ??
     (await db.token.findFirst({ where: { name: key, ...live() } }));

@@ -24,7 +24,7 @@ export type WebhookChanges = Partial<Omit<WebhookFields, 'clusters'>> & { enable
 export type DeliveryWithEvent = Delivery & { event: Event };
 
 /** An entry of a delivery's `history`. */
-export type Attempt = {
+export type DeliveryAttempt = {
   at: string;
   status: number | null;
   error: string | null;

@@ -3,7 +3,7 @@ import type { CheckpointLayout } from '../model/checkpoint-layout.ts';
 import { flags, noGrowingBatch, noInfiniteSchedule } from './megatron.ts';
 import { variables } from './script.ts';
 import { given } from './trainer.ts';
-import type { Invocation, Remark, Run, Trainer } from './trainer.ts';
+import type { Invocation, Remark, PlannedRun, Trainer } from './trainer.ts';
 
 const STATE_FILE = 'trainer_state.json';
 
@@ -23,7 +23,7 @@ const readOptions: Trainer['readOptions'] = (args) =>
   flags.readOptions(args).map(([name, value]) => [name.replace(/(?<=\w)-/g, '_'), value]);
 
 /** The plan's value for each argument that it overrules, or `true` where it has no use for any. */
-function overruled(run: Run): Record<string, string | number | true> {
+function overruled(run: PlannedRun): Record<string, string | number | true> {
   const { batch, rate, sizes } = run;
   return given<string | number | true>({
     '--output_dir': run.saveDir,
@@ -42,7 +42,7 @@ function overruled(run: Run): Record<string, string | number | true> {
 }
 
 /** These only warn, since a script's own parser may insist on the argument. */
-function reviewArguments(run: Run): Remark[] {
+function reviewArguments(run: PlannedRun): Remark[] {
   const planned = overruled(run);
   const names = readOptions(run.own.args).flatMap(([name, value]) => {
     const wanted = planned[name];
@@ -54,14 +54,14 @@ function reviewArguments(run: Run): Remark[] {
   return [{ field: 'args', code: 'overruled', message }];
 }
 
-function reviewRepeats({ own }: Run): Remark[] {
+function reviewRepeats({ own }: PlannedRun): Remark[] {
   if (!Number(own.env.ANNEAL_ALLOW_REPEATS)) return [];
   const message =
     "Where its checkpoint's sample order cannot be taken up, it goes on in another, and samples repeat.";
   return [{ field: 'env.ANNEAL_ALLOW_REPEATS', code: 'repeated_samples', message }];
 }
 
-function invoke(run: Run): Invocation {
+function invoke(run: PlannedRun): Invocation {
   // Without `batch.micro`, the script's own micro batch stands.
   const { ANNEAL_MICRO_BATCH, ANNEAL_GRAD_ACC_STEPS, ...rest } = variables(run);
   const micro = run.sizes.micro === undefined ? {} : { ANNEAL_MICRO_BATCH, ANNEAL_GRAD_ACC_STEPS };

@@ -14,7 +14,7 @@ import {
   SCHEDULE_FIELDS,
 } from './megatron.ts';
 import { given } from './trainer.ts';
-import type { Invocation, Options, Remark, Run, Trainer } from './trainer.ts';
+import type { Invocation, Options, Remark, PlannedRun, Trainer } from './trainer.ts';
 
 /** No override names a list file, so the job's shell puts the list itself into one argument. */
 const DATA_ARGUMENT = ` "dataset.data_path='$(tr '\\n' ' ' <"$ANNEAL_DATA_LIST")'"`;
@@ -47,7 +47,7 @@ function hydraValue(value: Options[string]): string {
   return `'${literal.replace(/(\\*)('|$)/g, (_, slashes: string, end: string) => slashes + slashes + (end && "\\'"))}'`;
 }
 
-function invoke(run: Run): Invocation {
+function invoke(run: PlannedRun): Invocation {
   const { batch, rate, sizes } = run;
   const { length, schedule } = coreFields(run);
   // One argument holds at most 128 KiB, so a command that names the list is left to pass it on.
@@ -97,7 +97,7 @@ function invoke(run: Run): Invocation {
 }
 
 /** run_recipe.py applies its flags before the overrides, so the plan wins and nothing says so. */
-function reviewFlags(run: Run): Remark[] {
+function reviewFlags(run: PlannedRun): Remark[] {
   return run.own.args.flatMap((arg, index, args) => {
     const [flag = '', value = args[index + 1] ?? ''] = arg.split(/=(.*)/s);
     const field = FIELD_OF_FLAG.get(flag);

@@ -1,9 +1,9 @@
 // What Megatron-LM and Megatron-Bridge get wrong alike, since both are built on Megatron Core.
 import { formatRate } from '../model/quantities.ts';
-import type { Remark, Run } from './trainer.ts';
+import type { Remark, PlannedRun } from './trainer.ts';
 
 /** The optimizer's saved groups hold the peak and the minimum, and are now looked up by them. */
-export function reviewBounds({ rate, source }: Run): Remark[] {
+export function reviewBounds({ rate, source }: PlannedRun): Remark[] {
   const old = source?.rate;
   if (!rate || !old || (old.peak === rate.peak && old.min === rate.min)) return [];
   const message =
@@ -15,7 +15,7 @@ export function reviewBounds({ rate, source }: Run): Remark[] {
 
 /** `option` is the one in which a user may choose the sampler. */
 export function reviewSampler(
-  { source }: Run,
+  { source }: PlannedRun,
   options: [string, unknown][],
   option: string,
 ): Remark[] {

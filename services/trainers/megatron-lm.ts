@@ -16,7 +16,7 @@ import {
   SCHEDULE_FIELDS,
 } from './megatron.ts';
 import { given } from './trainer.ts';
-import type { Invocation, Run, Trainer } from './trainer.ts';
+import type { Invocation, PlannedRun, Trainer } from './trainer.ts';
 
 const flagOf = (field: string): string => `--${field.replaceAll('_', '-')}`;
 
@@ -38,7 +38,7 @@ const RATE_FLAGS = [
 ];
 
 /** A ramp goes as a schedule too, since `--rampup-batch-size` is now accepted and ignored. */
-function scheduleText({ thresholds }: Run, seqLength: number): string {
+function scheduleText({ thresholds }: PlannedRun, seqLength: number): string {
   return thresholds
     .map(({ samples, global, tokens = samples * seqLength }) => {
       const short = formatTokens(tokens);
@@ -49,7 +49,7 @@ function scheduleText({ thresholds }: Run, seqLength: number): string {
     .join(' ');
 }
 
-function invoke(run: Run): Invocation {
+function invoke(run: PlannedRun): Invocation {
   const { batch, rate, sizes } = run;
   const { length, schedule } = coreFields(run);
   const grows = growsBatch(run);

@@ -3,7 +3,7 @@ import { batchAt, batchSchedule, samplesAt } from '../model/batch.ts';
 import type { RateSchedule } from '../model/rate.ts';
 import type { CheckpointLayout } from '../model/checkpoint-layout.ts';
 import { given } from './trainer.ts';
-import type { Barred, Options, Remark, Run, RunLength, Trainer } from './trainer.ts';
+import type { BarredOptions, Options, Remark, PlannedRun, RunLength, Trainer } from './trainer.ts';
 
 export const TRACKER = { file: 'latest_checkpointed_iteration.txt', holds: 'step' } as const;
 
@@ -34,7 +34,11 @@ export const flags: Pick<Trainer, 'readOptions' | 'writeOption'> = {
   writeOption: (name, value) => (value === true ? name : `${name}=${value}`),
 };
 
-export function barredSteps(run: Run, moveStart: string[], moveEnd: string[]): Barred[] {
+export function barredSteps(
+  run: PlannedRun,
+  moveStart: string[],
+  moveEnd: string[],
+): BarredOptions[] {
   return [
     {
       names: moveStart,
@@ -44,34 +48,34 @@ export function barredSteps(run: Run, moveStart: string[], moveEnd: string[]): B
   ];
 }
 
-export function exitMinutes(run: Run): number | null {
+export function exitMinutes(run: PlannedRun): number | null {
   return run.exitAfterSeconds === null ? null : Math.floor(run.exitAfterSeconds / 60);
 }
 
-export function reviewExit(run: Run): Remark[] {
+export function reviewExit(run: PlannedRun): Remark[] {
   if (exitMinutes(run) !== 0) return [];
   const message = 'The trainer counts whole minutes, and this margin leaves less than one.';
   return [{ field: 'exitMargin', message }];
 }
 
 /** An exit flag leaves before the validation that follows the last step. */
-export function reviewEarlyEnd(run: Run, evalInterval: unknown, advice: string): Remark[] {
+export function reviewEarlyEnd(run: PlannedRun, evalInterval: unknown, advice: string): Remark[] {
   if (run.endStep % Number(evalInterval) === 0) return [];
   const message = `It ends short of its pool by an exit flag, which skips the final validation that \`from: { best }\` goes by. ${advice}`;
   return [{ field: '', code: 'no_final_validation', message }];
 }
 
-export function growsBatch(run: Pick<Run, 'batch'>): boolean {
+export function growsBatch(run: Pick<PlannedRun, 'batch'>): boolean {
   return run.batch !== null && run.batch.segments.length > 1;
 }
 
-export function noGrowingBatch(run: Run, why: string): Remark[] {
+export function noGrowingBatch(run: PlannedRun, why: string): Remark[] {
   if (!growsBatch(run)) return [];
   const advice = 'Use one stage for each batch size, or the megatron-lm trainer.';
   return [{ field: 'batch', message: `The batch grows during this stage, but ${why}. ${advice}` }];
 }
 
-export function noInfiniteSchedule(run: Run, trainer: string): Remark[] {
+export function noInfiniteSchedule(run: PlannedRun, trainer: string): Remark[] {
   if (!run.rate || !('plateau' in run.rate.decay)) return [];
   const message = `${trainer} has no ${run.rate.decay.style} schedule. Only megatron-deepspeed has.`;
   return [{ field: 'lr.decay', message }];
@@ -80,7 +84,7 @@ export function noInfiniteSchedule(run: Run, trainer: string): Remark[] {
 type Unit = 'iters' | 'samples';
 
 /** Steps serve only while every step since 0 has had the same batch, since schedules count samples. */
-function unitOf(run: Run): Unit {
+function unitOf(run: PlannedRun): Unit {
   const { batch, rate, endStep, order } = run;
   if (!batch) return 'iters';
   const global = batchAt(batch, endStep);
@@ -105,7 +109,7 @@ export function leastPool(run: RunLength): number {
   return Math.max(assumedSamples(run), samplesAt(run.batch, run.endStep));
 }
 
-function lengthFields({ batch, endStep, thresholds, order }: Run, unit: Unit): Options {
+function lengthFields({ batch, endStep, thresholds, order }: PlannedRun, unit: Unit): Options {
   if (!batch) {
     const iters = order?.horizon ?? endStep;
     return given({ train_iters: iters, exit_interval: iters > endStep && endStep });
@@ -120,7 +124,7 @@ function lengthFields({ batch, endStep, thresholds, order }: Run, unit: Unit): O
 
 /** `evalNames` are the options in which a user may give the steps between validations. */
 export function reviewCoreEnd(
-  run: Run,
+  run: PlannedRun,
   options: [string, unknown][],
   evalNames: string[],
 ): Remark[] {
@@ -150,7 +154,7 @@ function rateFields(rate: RateSchedule, unit: Unit): Options {
 }
 
 /** The length and schedule of a run, under the names that Megatron Core gives them. */
-export function coreFields(run: Run): { length: Options; schedule: Options } {
+export function coreFields(run: PlannedRun): { length: Options; schedule: Options } {
   const unit = unitOf(run);
   return { length: lengthFields(run, unit), schedule: run.rate ? rateFields(run.rate, unit) : {} };
 }

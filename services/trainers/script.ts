@@ -2,7 +2,7 @@
 import type { CheckpointLayout } from '../model/checkpoint-layout.ts';
 import { growsBatch, noInfiniteSchedule } from './megatron.ts';
 import { given } from './trainer.ts';
-import type { Invocation, Run, Trainer } from './trainer.ts';
+import type { Invocation, PlannedRun, Trainer } from './trainer.ts';
 
 const RANGE_TEST_FILE = 'lr_finder/lr_finder_data.csv';
 const MAX_PATTERN_LENGTH = 1000;
@@ -34,7 +34,7 @@ export function toPattern(written: string, group: string): string {
   return pattern;
 }
 
-export function variables(run: Run): Invocation['env'] {
+export function variables(run: PlannedRun): Invocation['env'] {
   const { batch, rate, order } = run;
   const cooldown = rate?.decay.style === 'cooldown' ? rate.decay : null;
   return given({
@@ -63,7 +63,7 @@ export function variables(run: Run): Invocation['env'] {
 }
 
 /** Version 1 left the order's names free, so a user's own value for one stands. */
-function invoke(run: Run): Invocation {
+function invoke(run: PlannedRun): Invocation {
   const { ANNEAL_HORIZON, ANNEAL_HORIZON_SAMPLES, ANNEAL_DATA_START_STEP, ...env } = variables(run);
   const order = given({ ANNEAL_HORIZON, ANNEAL_HORIZON_SAMPLES, ANNEAL_DATA_START_STEP });
   const defaults = Object.entries(order).map(([name, value]): [string, string] => [

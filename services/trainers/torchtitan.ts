@@ -1,10 +1,10 @@
 // pytorch/torchtitan 0.3.0. python/anneal/torchtitan.py puts the plan into the user's config.
 import { posix } from 'node:path';
-import type { Resources } from '../schedulers/scheduler.ts';
+import type { Resources } from '../model/stage.ts';
 import { barredSteps, flags, noGrowingBatch, noInfiniteSchedule } from './megatron.ts';
 import { variables } from './script.ts';
 import { given } from './trainer.ts';
-import type { Invocation, Options, Remark, Run, Trainer } from './trainer.ts';
+import type { Invocation, Options, Remark, PlannedRun, Trainer } from './trainer.ts';
 
 /** torchtitan takes the last of each, so these win over the user's, which the module then reads. */
 const HOOK = { '--module': 'anneal.torchtitan', '--config': 'planned' };
@@ -50,7 +50,7 @@ function flagsIn(args: string[]): [string, string | true][] {
   });
 }
 
-function plannedFlags(run: Run): Options {
+function plannedFlags(run: PlannedRun): Options {
   const { batch, sizes } = run;
   const keepsSome = flagsIn(run.own.args).some(([name]) => name === KEEP);
   return given({
@@ -70,7 +70,7 @@ function plannedFlags(run: Run): Options {
   });
 }
 
-function invoke(run: Run): Invocation {
+function invoke(run: PlannedRun): Invocation {
   const { origin } = run;
   const implied = plannedFlags(run);
   const settings = Object.entries(implied).map(([flag, value]) => [flag.slice(2), value] as const);
@@ -104,7 +104,14 @@ const valuesOf = (args: string[], names: string[]): string => {
 };
 
 /** A checkpoint holds a place only in the datasets that were being read, and knows them by path. */
-function reviewData({ origin, own, order, startStep, weightsOnly, dataList }: Run): Remark[] {
+function reviewData({
+  origin,
+  own,
+  order,
+  startStep,
+  weightsOnly,
+  dataList,
+}: PlannedRun): Remark[] {
   if (!origin) return [];
   const { external, hasData, returning } = origin;
   const differs = (names: string[]): boolean =>
@@ -135,7 +142,7 @@ function reviewData({ origin, own, order, startStep, weightsOnly, dataList }: Ru
 
 const gpusOf = ({ nodes, gpusPerNode }: Resources): number => nodes * (gpusPerNode ?? 1);
 
-function reviewBatch({ batch, source, resources, own }: Run): Remark[] {
+function reviewBatch({ batch, source, resources, own }: PlannedRun): Remark[] {
   if (batch || !source?.resources || gpusOf(source.resources) === gpusOf(resources)) return [];
   if (flagsIn(own.args).some(([name]) => name === '--training.global_batch_size')) return [];
   const message =
@@ -143,13 +150,13 @@ function reviewBatch({ batch, source, resources, own }: Run): Remark[] {
   return [{ field: 'resources', code: 'unknown_batch', message }];
 }
 
-function reviewConfig({ own }: Run): Remark[] {
+function reviewConfig({ own }: PlannedRun): Remark[] {
   const text = [own.command, ...own.args].join(' ');
   if (!text.includes('-m torchtitan.train') || /--(job\.)?config/.test(text)) return [];
   return [{ field: 'args', message: "Give your model's --module and --config." }];
 }
 
-function reviewVersion({ own }: Run): Remark[] {
+function reviewVersion({ own }: PlannedRun): Remark[] {
   if (!flagsIn(own.args).some(([name]) => name === '--job.config_file')) return [];
   const message =
     '--job.config_file is a flag of torchtitan up to 0.2.2. Give the --module and --config of 0.3.0, or use `trainer: script`.';

@@ -3,9 +3,9 @@ import type { python } from '../../generated/python.ts';
 import type { shell } from '../../generated/shell.ts';
 import type { BatchSchedule, Threshold } from '../model/batch.ts';
 import type { RateSchedule } from '../model/rate.ts';
-import type { SamplePool } from '../model/stage.ts';
-import type { Resources } from '../schedulers/scheduler.ts';
-import type { CheckpointLayout, LogFormat } from '../model/checkpoint-layout.ts';
+import type { Resources, SamplePool } from '../model/stage.ts';
+import type { CheckpointLayout } from '../model/checkpoint-layout.ts';
+import type { LogFormat } from '../model/log-format.ts';
 
 /** Each is left out where neither the definition nor the user's own variables and flags give it. */
 export interface Sizes {
@@ -25,7 +25,7 @@ export interface ScriptFormat {
 }
 
 /** What the user wrote. */
-export interface Own {
+export interface UserInput {
   command: string;
   env: Record<string, string>;
   args: string[];
@@ -33,8 +33,8 @@ export interface Own {
 }
 
 /** What one job of a stage is to do. */
-export interface Run {
-  own: Own;
+export interface PlannedRun {
+  own: UserInput;
   resources: Resources;
   loadDir: string;
   saveDir: string;
@@ -61,7 +61,7 @@ export interface Run {
   /** The source checkpoint's step and what wrote it, even if only its weights are loaded. */
   origin?: {
     step: number;
-    own: Pick<Own, 'command' | 'args'>;
+    own: Pick<UserInput, 'command' | 'args'>;
     external: boolean;
     hasData: boolean;
     /** This stage's datasets that its lineage has trained on, but that writer has not. */
@@ -73,7 +73,7 @@ export interface Run {
 export type Options = Record<string, string | number | true>;
 
 /** Options that would overrule a part of the plan. It is false or null where that part is absent. */
-export type Barred = { names: readonly string[]; overrules: string } | false | null;
+export type BarredOptions = { names: readonly string[]; overrules: string } | false | null;
 
 export interface Invocation {
   env: Record<string, string | number>;
@@ -85,7 +85,7 @@ export interface Invocation {
   implied: Options;
   /** Variables that would overrule the plan, each with what it would overrule. */
   barredEnv: Record<string, string>;
-  barredOptions: Barred[];
+  barredOptions: BarredOptions[];
   /** Shell to append to the command. */
   commandSuffix?: string;
 }
@@ -97,7 +97,7 @@ export interface Remark {
   code?: string;
 }
 
-export type RunLength = Pick<Run, 'endStep' | 'thresholds'> & { batch: BatchSchedule };
+export type RunLength = Pick<PlannedRun, 'endStep' | 'thresholds'> & { batch: BatchSchedule };
 
 /** How a trainer picks its samples. */
 export interface Sampling {
@@ -171,8 +171,8 @@ export interface Trainer {
   prelude?: keyof typeof shell;
   /** The nearest curve that it can be told to follow. */
   fitRate?(rate: RateSchedule): RateSchedule;
-  review(run: Run): Remark[];
-  invoke(run: Run): Invocation;
+  review(run: PlannedRun): Remark[];
+  invoke(run: PlannedRun): Invocation;
 }
 
 /** Leaves out what is null, undefined or false. */

@@ -4,7 +4,7 @@ import { randomBytes } from 'node:crypto';
 import { quote, quoteAll } from '../../services/model/quote.ts';
 import { schedulers } from '../../services/schedulers/index.ts';
 import { withClusterDefaults } from '../../services/schedulers/limits.ts';
-import type { SchedulerView } from '../../services/schedulers/scheduler.ts';
+import type { SchedulerStatus } from '../../services/model/facts.ts';
 import { mustRun, run, until, type Suite } from './suite.ts';
 
 type Cluster = Pick<
@@ -50,7 +50,7 @@ export function jobsOn(cluster: Cluster) {
     return scheduler.readPoll(await run(connection, scheduler.pollScript(ids)), ids);
   }
 
-  function reaches(id: string, states: string[]): Promise<SchedulerView> {
+  function reaches(id: string, states: string[]): Promise<SchedulerStatus> {
     return until(cluster, async () => {
       const view = (await poll([id])).jobs?.get(id);
       if (!view || states.includes(view.state)) return view;

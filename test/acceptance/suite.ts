@@ -3,7 +3,7 @@ import assert from 'node:assert/strict';
 import { setTimeout as delay } from 'node:timers/promises';
 import type { ClusterConfig, Target } from '../../services/schedulers/cluster.ts';
 import type { Connection, ConnectOptions } from '../../services/remote/connection.ts';
-import type { Resources } from '../../services/schedulers/scheduler.ts';
+import type { Resources } from '../../services/model/stage.ts';
 
 export interface Suite {
   config: ClusterConfig;

@@ -50,9 +50,11 @@ test('a rollback that failed gives way to one to a later step', () => {
   main.jobs = [];
   Object.assign(main.status.memory, {
     rollback: { step: 9, cause: 'divergence' },
-    hold: { state: 'blocked', reason: 'None left.' },
+    halt: { state: 'blocked', reason: 'None left.' },
   });
-  expect(next({ kind: 'rollback-stage', stage: 'main', step: 30 })[0].status.chore).toMatchObject({
+  expect(
+    next({ kind: 'rollback-stage', stage: 'main', step: 30 })[0].status.operation,
+  ).toMatchObject({
     kind: 'rollback',
     step: 30,
   });
@@ -77,7 +79,7 @@ test.for([
 test('cancelling a stage that a guard stopped does not make it succeed', () => {
   const { main, next } = snapshotAfter(105);
   main.status.state = 'blocked';
-  main.status.memory.hold = { state: 'blocked', reason: 'NaN.', by: 'guard' };
+  main.status.memory.halt = { state: 'blocked', reason: 'NaN.', by: 'guard' };
   expect(next({ kind: 'cancel-stage', stage: 'main' })[0].status.state).toBe('cancelled');
 });
 
@@ -103,15 +105,15 @@ test('a step that was saved again after a rollback is another pin, and a pin tha
   main.status.memory.wentBackTo = [10, 30];
   cool.jobs = [];
   cool.status.memory = {};
-  cool.status.chore = { kind: 'prepare', key: '', pin: 'main 20 0', force: false, serial: 1 };
-  cool.status.choreResult = { kind: 'failed', message: 'Gone.', doubtful: false, serial: 1 };
-  expect(next()[1].status).toMatchObject({ state: 'waiting', chore: { pin: 'main 20 1' } });
+  cool.status.operation = { kind: 'prepare', key: '', pin: 'main 20 0', force: false, serial: 1 };
+  cool.status.operationResult = { kind: 'failed', message: 'Gone.', doubtful: false, serial: 1 };
+  expect(next()[1].status).toMatchObject({ state: 'waiting', operation: { pin: 'main 20 1' } });
 });
 
 test('the last step of a job from before the stage was made longer is pinned only once that job has ended', () => {
   const { main, cool, next } = snapshotAfter(35);
   [cool.jobs, cool.status.memory, main.jobs[0].endStep] = [[], {}, 20];
-  expect(next()[1].status.chore).toBeNull();
+  expect(next()[1].status.operation).toBeNull();
 });
 
 test('a full disk that a successor has got past blocks nothing', () => {
@@ -150,7 +152,7 @@ test.for([
     main.spec.policy.recover = { level: { kind: 'absolute', loss: 2 }, byStep: 10, fallbacksLeft };
     main.jobs[0].log.digest.recoveredTo = loss;
     expect(events().map(({ data }) => data.action)).toEqual(actions);
-    expect(next()[0].status.memory.hold?.state).toBe(held);
+    expect(next()[0].status.memory.halt?.state).toBe(held);
   },
 );
 

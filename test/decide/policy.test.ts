@@ -194,7 +194,10 @@ describe('a divergence', () => {
     snapshot.stages[0].status.savedStep = 30;
     const { next, events } = decide(snapshot, 0);
     expect(events.find(({ type }) => type === 'guard.tripped').data.action).toBe('alert');
-    expect(next.stages[0]).toMatchObject({ jobs: [], status: { state: 'running', chore: null } });
+    expect(next.stages[0]).toMatchObject({
+      jobs: [],
+      status: { state: 'running', operation: null },
+    });
   });
 });
 
@@ -207,7 +210,7 @@ test('a final checkpoint is pinned only once its job has ended', () => {
   const snapshot = structuredClone(anneal.snapshot());
   snapshot.stages[0].status.savedStep = 20;
   const [parent, child] = decide(snapshot, 21 * MINUTE).next.stages;
-  expect([parent.status.state, child.status.chore, child.status.reason]).toEqual([
+  expect([parent.status.state, child.status.operation, child.status.reason]).toEqual([
     'running',
     null,
     'Waiting for main to finish.',

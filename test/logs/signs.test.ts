@@ -1,5 +1,6 @@
 import { expect, test } from 'vitest';
-import { blamedHost, plainText, signsIn } from '../../services/logs/parse/index.ts';
+import { blamedHost, signsIn } from '../../services/logs/parse/signs.ts';
+import { plainText } from '../../services/logs/parse/text.ts';
 import { nvidiaLine, read, stageOf } from './support.ts';
 
 const MESSAGES = {

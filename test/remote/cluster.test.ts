@@ -8,7 +8,7 @@ import { layoutShell } from '../../services/job/layout.ts';
 import { connect } from '../../services/remote/connect.ts';
 import { stepFolder } from '../../services/model/checkpoint-layout.ts';
 import { trainers } from '../../services/trainers/index.ts';
-import { doChore } from '../../workers/cluster/operation.ts';
+import { doOperation } from '../../workers/cluster/operation.ts';
 import { readClaim, readExit, readStarted } from '../../services/remote/cluster/markers.ts';
 import { call, runScript } from '../../services/remote/cluster/records.ts';
 import { testFolder, testLog } from '../support/database.ts';
@@ -46,14 +46,14 @@ function campaignWith(steps: number[]) {
     writeFiles(join(dir, `global_step${step}`), { [WEIGHTS]: `${step}`, 'rank/optim': `${step}` });
   writeFiles(dir, { latest: `global_step${steps.at(-1)}`, [TXT]: `${steps.at(-1)}` });
   /** With `prelude`, shell functions can stand in for commands, to make them fail. */
-  const chore = (spec, work, prelude = '') => {
+  const operation = (spec, work, prelude = '') => {
     const through = { run: (script, options) => connection.run(`${prelude}\n${script}`, options) };
-    return doChore(
+    return doOperation(
       { log: testLog },
       through,
       {
         spec,
-        chore: { serial: 5, ...work },
+        operation: { serial: 5, ...work },
         owned: true,
         savedStep: steps.at(-1),
       },
@@ -65,9 +65,9 @@ function campaignWith(steps: number[]) {
     cool,
     dir,
     pin: (more = {}, prelude = '') =>
-      chore(cool, { kind: 'prepare', pin: 'main 20 0', force: false, ...more }, prelude),
+      operation(cool, { kind: 'prepare', pin: 'main 20 0', force: false, ...more }, prelude),
     rollBack: (step, more = {}, prelude = '') =>
-      chore(main, { kind: 'rollback', step, orStart: false, ...more }, prelude),
+      operation(main, { kind: 'rollback', step, orStart: false, ...more }, prelude),
   };
 }
 

@@ -1,6 +1,7 @@
 import { spawnSync } from 'node:child_process';
 import { quote } from '../../services/model/quote.ts';
-import type { Output, Resources } from '../../services/schedulers/scheduler.ts';
+import type { Resources } from '../../services/model/stage.ts';
+import type { CommandOutput } from '../../services/schedulers/scheduler.ts';
 
 export function resources(changes: Partial<Resources> = {}): Resources {
   return {
@@ -15,12 +16,12 @@ export function resources(changes: Partial<Resources> = {}): Resources {
   };
 }
 
-export function output(stdout = '', exitCode: number | null = 0, stderr = ''): Output {
+export function output(stdout = '', exitCode: number | null = 0, stderr = ''): CommandOutput {
   return { stdout, exitCode, stderr };
 }
 
 /** The body of a shell function that does what a command did. */
-export function replay({ stdout, stderr, exitCode }: Output) {
+export function replay({ stdout, stderr, exitCode }: CommandOutput) {
   return `printf %s ${quote(stdout)}; printf %s ${quote(stderr)} >&2; return ${exitCode}`;
 }
 

@@ -8,7 +8,7 @@ import {
   readSeries,
   saveMetrics,
 } from '../../services/store/metrics.ts';
-import { plainText } from '../../services/logs/parse/index.ts';
+import { plainText } from '../../services/logs/parse/text.ts';
 import { testDatabase } from '../support/database.ts';
 
 let db, drop, campaignId;

@@ -4,7 +4,7 @@ import { expect, onTestFinished, test } from 'vitest';
 import { plan } from '../../services/plan/index.ts';
 import { restoreBackup } from '../../services/store/backup/restore.ts';
 import { writeBackup } from '../../services/store/backup/write.ts';
-import { identityOf, launchHashOf } from '../../services/store/campaigns/specs.ts';
+import { stageIdentity, launchHashOf } from '../../services/store/campaigns/specs.ts';
 import { openDb } from '../../services/store/db.ts';
 import { campaignAt, testWorld } from '../support/campaigns.ts';
 import { testDatabase, testFolder } from '../support/database.ts';
@@ -77,7 +77,7 @@ test.for(releases)('the stages that %s began plan to the same jobs', async (rele
   onTestFinished(() => db.$disconnect());
   const { definition, target } = await db.revision.findFirstOrThrow();
   const stored = await db.stage.findMany({ orderBy: { position: 'asc' } });
-  const hashes = (spec) => [spec.name, launchHashOf(spec), identityOf(spec)];
+  const hashes = (spec) => [spec.name, launchHashOf(spec), stageIdentity(spec)];
   const begun = stored.filter(({ startedAt }) => startedAt !== null);
   const past = new Map(
     begun.map(({ name, spec, step }) => [name, { spec, reach: step, earlierReach: step }]),

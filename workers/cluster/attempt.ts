@@ -4,12 +4,12 @@ import { exportLines, SHARED_SCRIPT } from '../../services/job/script.ts';
 import type { Connection } from '../../services/remote/connection.ts';
 import { quote } from '../../services/model/quote.ts';
 import { oneLine } from '../../services/schedulers/common.ts';
-import { identityOf } from '../../services/store/campaigns/specs.ts';
+import { stageIdentity } from '../../services/store/campaigns/specs.ts';
 import { type JobPatch, patchJobs } from '../../services/store/worker/job-facts.ts';
 import { recordFacts } from '../../services/store/worker/lease.ts';
 import { jobFolder, type LiveJob } from '../../services/store/worker/live-jobs.ts';
-import { type Attempt, beginAttempts } from '../../services/store/worker/submissions.ts';
-import type { Post } from './session.ts';
+import { type SubmitAttempt, beginAttempts } from '../../services/store/worker/submissions.ts';
+import type { ClusterSession } from './session.ts';
 import {
   askScheduler,
   call,
@@ -23,10 +23,10 @@ const DEADLINE_MS = 120_000;
 const HUNG_WAIT_MS = 5 * 60_000;
 
 interface Try {
-  post: Post;
+  session: ClusterSession;
   connection: Connection;
   job: LiveJob;
-  attempt: Attempt;
+  attempt: SubmitAttempt;
 }
 
 /** Ends in the token, and begins with a letter, as older versions of PBS demand. */
@@ -37,7 +37,7 @@ export function jobName({ stage, token }: Pick<LiveJob, 'stage' | 'token'>): str
 
 /** The jobs are of one campaign. Returns the queues that said "not now", with their words. */
 export async function attemptJobs(
-  post: Post,
+  session: ClusterSession,
   connection: Connection,
   jobs: LiveJob[],
 ): Promise<Map<string | null, string>> {
@@ -45,14 +45,14 @@ export async function attemptJobs(
   const campaignId = jobs[0]?.campaignId;
   if (campaignId === undefined) return busy;
   const attempts = await beginAttempts(
-    post,
-    post.lease,
+    session,
+    session.lease,
     campaignId,
     jobs.map((job) => job.id),
   );
   const tries = attempts.flatMap((attempt): Try[] => {
     const job = jobs.find(({ id }) => id === attempt.id);
-    return job ? [{ post, connection, job, attempt }] : [];
+    return job ? [{ session, connection, job, attempt }] : [];
   });
   if (tries.length === 0) return busy;
 
@@ -74,17 +74,17 @@ export async function attemptJobs(
       patches.push({ id, comment, notBefore: new Date(Date.now() + HUNG_WAIT_MS) });
     }
   }
-  await recordFacts(post, post.lease, campaignId, ({ tx }) => patchJobs(tx, patches));
+  await recordFacts(session, session.lease, campaignId, ({ tx }) => patchJobs(tx, patches));
   return busy;
 }
 
 /** Null if they were sealed with a key that has since been lost. */
-function secretsOf({ post, job, attempt }: Try): [string, string][] | null {
-  const purpose = `campaign:${post.cluster}/${job.campaign}`;
+function secretsOf({ session, job, attempt }: Try): [string, string][] | null {
+  const purpose = `campaign:${session.cluster}/${job.campaign}`;
   try {
     return Object.entries(attempt.spec.launch?.secretEnv ?? {}).map(([name, sealed]) => [
       name,
-      post.sealer.unseal(sealed, purpose),
+      session.sealer.unseal(sealed, purpose),
     ]);
   } catch {
     return null;
@@ -92,7 +92,7 @@ function secretsOf({ post, job, attempt }: Try): [string, string][] | null {
 }
 
 function submitLines(each: Try): string[] {
-  const { post, job, attempt } = each;
+  const { session, job, attempt } = each;
   const { spec, after, token } = attempt;
   const secrets = attempt.withdraw ? [] : secretsOf(each);
   if (!secrets)
@@ -104,7 +104,7 @@ function submitLines(each: Try): string[] {
         'its secrets cannot be unsealed; revise the campaign with their values',
       ),
     ];
-  const command = post.settings.scheduler.submitCommand({
+  const command = session.settings.scheduler.submitCommand({
     name: jobName(job),
     dir: jobFolder(job),
     token,
@@ -125,7 +125,7 @@ function submitLines(each: Try): string[] {
       attempt.attempt,
       attempt.withdraw,
       spec.dir,
-      identityOf(spec),
+      stageIdentity(spec),
       attempt.owned,
       ...command,
     ),
@@ -146,7 +146,7 @@ const neverSubmitted = (facts: Patch['facts']): Patch => ({
   facts: { ...facts, open: false, settled: { at: Date.now(), logTail: '', signs: {} } },
 });
 
-function nextAttempt({ attempt }: Attempt, comment: string): Patch {
+function nextAttempt({ attempt }: SubmitAttempt, comment: string): Patch {
   return {
     attempt: attempt + 1,
     comment,
@@ -177,7 +177,7 @@ async function readAnswer(
     stdout: record.text(2),
     stderr: record.text(3),
   };
-  const result = each.post.settings.scheduler.readSubmit(output);
+  const result = each.session.settings.scheduler.readSubmit(output);
   switch (result.kind) {
     case 'accepted':
       return accepted(result.id);
@@ -192,16 +192,16 @@ async function readAnswer(
 }
 
 /** The claim is taken first, in case an earlier attempt reached the scheduler after all. */
-async function refuse({ post, connection, job }: Try, words: string): Promise<Patch> {
-  const claim = (await voidClaims(post, connection, [job])).get(job.id);
+async function refuse({ session, connection, job }: Try, words: string): Promise<Patch> {
+  const claim = (await voidClaims(session, connection, [job])).get(job.id);
   return claim && claim !== VOID_CLAIM
     ? accepted(claim)
     : neverSubmitted({ refusal: oneLine(words) });
 }
 
 /** A submission can arrive late, so only two searches that find nothing, a poll apart, allow another. */
-async function search({ post, connection, job, attempt }: Try, doubt: string): Promise<Patch> {
-  const { scheduler, pollMs } = post.settings;
+async function search({ session, connection, job, attempt }: Try, doubt: string): Promise<Patch> {
+  const { scheduler, pollMs } = session.settings;
   const result = scheduler.readFind(
     await askScheduler(connection, scheduler.findScript(jobName(job))),
   );

@@ -2,16 +2,16 @@
 // so that a slow pin delays no submission and a slow scheduler no look.
 import type { ClusterConfig } from '../../services/schedulers/cluster.ts';
 import type { Connection } from '../../services/remote/connection.ts';
-import type { HeldCluster } from '../../services/store/worker/lease.ts';
-import { waitingWork } from '../../services/store/worker/live-jobs.ts';
+import type { LeasedCluster } from '../../services/store/worker/lease.ts';
+import { dueWork } from '../../services/store/worker/live-jobs.ts';
 import { fromJson } from '../../services/store/rows.ts';
-import type { Context, Running } from '../context.ts';
+import type { WorkerContext, Running } from '../context.ts';
 import { type Lane, openLane } from '../lane.ts';
-import { startChores } from './operations.ts';
+import { startOperations } from './operations.ts';
 import { openLink } from './link/index.ts';
-import { startObserver } from './watch.ts';
+import { startWatcher } from './watch.ts';
 import { startPoller } from './poll.ts';
-import { type Post, settingsOf } from './session.ts';
+import { type ClusterSession, settingsOf } from './session.ts';
 import { stopJobs } from './stop.ts';
 import { createSubmitter } from './submit.ts';
 import { surveyCampaigns } from './survey.ts';
@@ -20,12 +20,12 @@ const SWEEP_MS = 1000;
 /** Scripts on the cluster outlive the connection and can be repeated, so a drain need not be long. */
 const DRAIN_MS = 5000;
 
-export interface Holder extends Running {
-  /** Takes over changed settings. False if the change calls for a new holder, and a new login. */
-  follows(cluster: HeldCluster): boolean;
+export interface ClusterWorker extends Running {
+  /** Takes over changed settings. False if the change calls for a new worker, and a new login. */
+  follows(cluster: LeasedCluster): boolean;
 }
 
-export function startHolder(context: Context, cluster: HeldCluster): Holder {
+export function startClusterWorker(context: WorkerContext, cluster: LeasedCluster): ClusterWorker {
   const { id, name, leaseEpoch: epoch } = cluster;
   const log = context.log.child({ cluster: name });
   const config = fromJson<ClusterConfig>(cluster.config);
@@ -36,7 +36,7 @@ export function startHolder(context: Context, cluster: HeldCluster): Holder {
     observer.run();
     poller.soon();
   });
-  const post: Post = {
+  const session: ClusterSession = {
     ...context,
     log,
     cluster: name,
@@ -47,27 +47,27 @@ export function startHolder(context: Context, cluster: HeldCluster): Holder {
     stuck: new Map(),
   };
 
-  const submitter = createSubmitter(post);
-  const chores = startChores(post);
+  const submitter = createSubmitter(session);
+  const operations = startOperations(session);
   const submit = openLane(log, 'submit', () => submitter.submitPending());
-  const poller = startPoller(post, () => observer.run());
-  const observer: Lane = startObserver(post, poller, () => {
+  const poller = startPoller(session, () => observer.run());
+  const observer: Lane = startWatcher(session, poller, () => {
     submitter.roomWasMade();
     submit.run();
   });
   const stop = openLane(log, 'stop', async () => {
-    if (await stopJobs(post)) poller.soon();
+    if (await stopJobs(session)) poller.soon();
   });
   const survey = openLane(log, 'survey', () =>
-    surveyCampaigns(post, () => {
+    surveyCampaigns(session, () => {
       act.run();
       observer.runIn(500);
     }),
   );
   const act = openLane(log, 'act', async () => {
-    const waiting = await waitingWork(post.db, id);
+    const waiting = await dueWork(session.db, id);
     if (waiting.stop) stop.run();
-    if (waiting.chores) chores.run();
+    if (waiting.operations) operations.run();
     if (waiting.submit) submit.run();
   });
   const requests = openLane(log, 'requests', () => link.serveRequests());
@@ -82,7 +82,7 @@ export function startHolder(context: Context, cluster: HeldCluster): Holder {
     return Promise.resolve();
   });
   sweep.run();
-  log.info({ epoch }, 'Holding the cluster.');
+  log.info({ epoch }, 'Leased the cluster.');
 
   return {
     follows(latest) {
@@ -91,7 +91,7 @@ export function startHolder(context: Context, cluster: HeldCluster): Holder {
       const changed = fromJson<ClusterConfig>(latest.config);
       if (!link.reconfigure(changed)) return false;
       revision = latest.revision;
-      post.settings = settingsOf(changed);
+      session.settings = settingsOf(changed);
       observer.run();
       return true;
     },
@@ -103,7 +103,7 @@ export function startHolder(context: Context, cluster: HeldCluster): Holder {
         survey,
         stop,
         submit,
-        chores,
+        operations,
         observer,
         poller,
         consumer,
@@ -120,7 +120,7 @@ export function startHolder(context: Context, cluster: HeldCluster): Holder {
 }
 
 /** Logs each round trip, which is what a login node's administrators would count. */
-function traced(connection: Connection, log: Context['log']): Connection {
+function traced(connection: Connection, log: WorkerContext['log']): Connection {
   if (!log.isLevelEnabled('debug')) return connection;
   return {
     ...connection,

@@ -1,4 +1,4 @@
-// Turns one look, and the poll before it, into what is new about a campaign.
+// Turns one scan, and the poll before it, into what is new about a campaign.
 import { type JobFacts, VOID_CLAIM } from '../../services/model/facts.ts';
 import { afterTruncation, type LogState, newLog, readLog } from '../../services/logs/read-log.ts';
 import { MAX_STEP } from '../../services/model/quantities.ts';
@@ -7,24 +7,25 @@ import type { Scheduler } from '../../services/schedulers/scheduler.ts';
 import type { JobPatch } from '../../services/store/worker/job-facts.ts';
 import type { LogRead, Observation } from '../../services/store/worker/observations.ts';
 import type {
-  LogPlace,
+  LogPosition,
   WatchedCampaign,
   WatchedJob,
   WatchedStage,
 } from '../../services/store/worker/watched.ts';
-import { plainText, signsIn } from '../../services/logs/parse/index.ts';
-import type { Look } from '../../services/remote/cluster/scan.ts';
+import { signsIn } from '../../services/logs/parse/signs.ts';
+import { plainText } from '../../services/logs/parse/text.ts';
+import type { Scan } from '../../services/remote/cluster/scan.ts';
 import { readClaim, readExit, readStarted } from '../../services/remote/cluster/markers.ts';
 import { isOver } from './poll.ts';
 
 const TAIL_LINES = 30;
 
-export interface Sight {
-  look: Look;
+export interface ScanContext {
+  scan: Scan;
   scheduler: Scheduler;
-  /** The jobs that the scheduler was done with before the look began. */
+  /** The jobs that the scheduler was done with before the scan began. */
   closing: Set<number>;
-  /** The last look was long ago, so the times at which lines are read say nothing of the run. */
+  /** The last scan was long ago, so the times at which lines are read say nothing of the run. */
   late: boolean;
   /** By log id. */
   logStates: Map<number, LogState>;
@@ -32,8 +33,8 @@ export interface Sight {
   lastLogStates: Map<number, LogState>;
 }
 
-/** The logs whose stored state the look calls for. */
-export function logsToRead(campaign: WatchedCampaign, look: Look, closing: Set<number>): number[] {
+/** The logs whose stored state the scan calls for. */
+export function logsToRead(campaign: WatchedCampaign, scan: Scan, closing: Set<number>): number[] {
   const places = campaign.stages.flatMap((stage) => [
     { place: stage.log, key: `stage:${stage.id}`, last: false },
     ...stage.jobs.map((job) => ({
@@ -43,19 +44,19 @@ export function logsToRead(campaign: WatchedCampaign, look: Look, closing: Set<n
     })),
   ]);
   return places.flatMap(({ place, key, last }) =>
-    place && logHasNews(look, key, place, last) ? [place.id] : [],
+    place && logHasNews(scan, key, place, last) ? [place.id] : [],
   );
 }
 
-export function stagesWithNewLogs(campaign: WatchedCampaign, look: Look): number[] {
+export function stagesWithNewLogs(campaign: WatchedCampaign, scan: Scan): number[] {
   const isNew = (job: WatchedJob): boolean =>
-    !job.log && look.find('log', `job:${job.id}`) !== undefined;
+    !job.log && scan.find('log', `job:${job.id}`) !== undefined;
   return campaign.stages.filter(({ jobs }) => jobs.some(isNew)).map(({ id }) => id);
 }
 
-function logHasNews(look: Look, key: string, place: LogPlace | null, last: boolean): boolean {
-  const record = look.find('log', key);
-  if (!record) return look.find('log-unreadable', key) !== undefined && (last || !place?.error);
+function logHasNews(scan: Scan, key: string, place: LogPosition | null, last: boolean): boolean {
+  const record = scan.find('log', key);
+  if (!record) return scan.find('log-unreadable', key) !== undefined && (last || !place?.error);
   return (
     last ||
     !place ||
@@ -65,13 +66,13 @@ function logHasNews(look: Look, key: string, place: LogPlace | null, last: boole
   );
 }
 
-export function interpret(campaign: WatchedCampaign, sight: Sight): Observation {
+export function interpret(campaign: WatchedCampaign, context: ScanContext): Observation {
   const observation: Observation = { jobs: [], saves: [], logs: [], errors: [] };
   for (const stage of campaign.stages) {
-    const watchError = errorOf(stage, sight.look);
+    const watchError = errorOf(stage, context.scan);
     if (watchError !== stage.watchError) observation.errors.push({ stageId: stage.id, watchError });
 
-    const saved = sight.look.find('saved', stage.id);
+    const saved = context.scan.find('saved', stage.id);
     if (saved) {
       const steps = saved
         .text(2)
@@ -82,9 +83,10 @@ export function interpret(campaign: WatchedCampaign, sight: Sight): Observation 
       const step = Number(saved.text(1));
       if (step <= MAX_STEP) observation.saves.push({ stage, step, steps });
     }
-    const log = stage.spec.logFile === null ? null : readNewBytes(stage, null, null, sight);
+    const log = stage.spec.logFile === null ? null : readNewBytes(stage, null, null, context);
     if (log) observation.logs.push(log);
-    for (const job of stage.jobs) interpretJob(observation, stage, job, sight, watchError !== null);
+    for (const job of stage.jobs)
+      interpretJob(observation, stage, job, context, watchError !== null);
   }
   return observation;
 }
@@ -105,12 +107,12 @@ export function interpretSilence({ stages }: WatchedCampaign, watchError: string
   };
 }
 
-function errorOf({ id, jobs }: WatchedStage, look: Look): string | null {
-  const missing = look.find('missing', id);
+function errorOf({ id, jobs }: WatchedStage, scan: Scan): string | null {
+  const missing = scan.find('missing', id);
   if (missing) return oneLine(`${missing.text(1)} is not there any more.`);
   const unreadable =
-    look.find('unreadable', id) ??
-    jobs.map((job) => look.find('job-unreadable', job.id)).find(Boolean);
+    scan.find('unreadable', id) ??
+    jobs.map((job) => scan.find('job-unreadable', job.id)).find(Boolean);
   return unreadable ? oneLine(`${unreadable.text(1)} cannot be read.`) : null;
 }
 
@@ -118,11 +120,11 @@ function interpretJob(
   observation: Observation,
   stage: WatchedStage,
   job: WatchedJob,
-  sight: Sight,
+  context: ScanContext,
   blind: boolean,
 ): void {
-  const { look, closing, scheduler } = sight;
-  const facts = newMarkers(job, look);
+  const { scan, closing, scheduler } = context;
+  const facts = newMarkers(job, scan);
   const patch: JobPatch = { id: job.id, facts };
   const claim = facts.claim ?? job.facts.claim;
   // An attempt in doubt reached the scheduler after all, and won the claim: it is the real job.
@@ -132,58 +134,58 @@ function interpretJob(
 
   const fromStep =
     job.fromStep ?? (facts.started ?? job.facts.started)?.step ?? stage.spec.startStep;
-  const log = readNewBytes(stage, job, fromStep, sight);
+  const log = readNewBytes(stage, job, fromStep, context);
   if (log) observation.logs.push(log);
   // A log that still grows belies a scheduler that has merely lost sight of its job.
   const vanished = job.facts.scheduler?.state === 'gone' && !(facts.exit ?? job.facts.exit);
   const unread = log !== null && (log.behind || (vanished && log.bytes.length > 0));
   if (closing.has(job.id) && !replaced && !unread && (!blind || job.stop?.kind === 'kill')) {
-    facts.settled = settle(job, look);
+    facts.settled = settle(job, scan);
   }
   if (replaced || Object.keys(facts).length > 0) observation.jobs.push(patch);
 }
 
-function newMarkers({ id, facts: known }: WatchedJob, look: Look): JobFacts {
+function newMarkers({ id, facts: known }: WatchedJob, scan: Scan): JobFacts {
   const facts: JobFacts = {};
-  const record = look.find('job', id);
+  const record = scan.find('job', id);
   if (!record) return facts;
   const claim = readClaim(record.text(1));
   if (claim !== undefined && claim !== known.claim) facts.claim = claim;
-  const started = readStarted(record.text(2), look.skewMs);
+  const started = readStarted(record.text(2), scan.skewMs);
   if (started && started.stamp !== known.started?.stamp) facts.started = started;
-  const exit = readExit(record.text(3), look.skewMs);
+  const exit = readExit(record.text(3), scan.skewMs);
   if (exit?.stamp !== known.exit?.stamp && (exit || started)) facts.exit = exit;
   return facts;
 }
 
-function settle(job: WatchedJob, look: Look): JobFacts['settled'] {
+function settle(job: WatchedJob, scan: Scan): JobFacts['settled'] {
   const [output = '', scheduler = ''] = ['output-tail', 'scheduler-tail'].map((kind) =>
-    plainText(look.find(kind, job.id)?.rest(1) ?? '').trimEnd(),
+    plainText(scan.find(kind, job.id)?.rest(1) ?? '').trimEnd(),
   );
   const logTail = (output || scheduler).split('\n').slice(-TAIL_LINES).join('\n');
-  return { at: look.at, logTail, signs: signsIn(scheduler) };
+  return { at: scan.at, logTail, signs: signsIn(scheduler) };
 }
 
 function readNewBytes(
   stage: WatchedStage,
   job: WatchedJob | null,
   fromStep: number | null,
-  sight: Sight,
+  context: ScanContext,
 ): LogRead | null {
-  const { look } = sight;
+  const { scan } = context;
   const key = job ? `job:${job.id}` : `stage:${stage.id}`;
   const before = (job ?? stage).log;
-  const closing = job !== null && sight.closing.has(job.id);
-  if (!logHasNews(look, key, before, closing)) return null;
+  const closing = job !== null && context.closing.has(job.id);
+  if (!logHasNews(scan, key, before, closing)) return null;
 
   const stored = before
-    ? sight.logStates.get(before.id)
-    : newLog(sight.lastLogStates.get(stage.id));
+    ? context.logStates.get(before.id)
+    : newLog(context.lastLogStates.get(stage.id));
   if (!stored) return null;
   const where = { stageId: stage.id, jobId: job?.id ?? null, before };
-  const record = look.find('log', key);
+  const record = scan.find('log', key);
   if (!record) {
-    const error = oneLine(`${look.find('log-unreadable', key)?.text(1)} is missing or unreadable.`);
+    const error = oneLine(`${scan.find('log-unreadable', key)?.text(1)} is missing or unreadable.`);
     return {
       ...where,
       offset: before?.offset ?? 0,
@@ -205,8 +207,8 @@ function readNewBytes(
     {
       stage: stage.spec,
       fromStep,
-      now: look.at,
-      late: sight.late || behind || before?.behind === true,
+      now: scan.at,
+      late: context.late || behind || before?.behind === true,
       last: closing && !behind,
     },
   );

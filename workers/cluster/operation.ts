@@ -1,5 +1,5 @@
-// Each kind of chore: pin and write the data list, roll back, release, read a result.
-import type { Chore, ChoreOutcome } from '../../services/model/facts.ts';
+// Each kind of operation: pin and write the data list, roll back, release, read a result.
+import type { FileOperation, FileOperationOutcome } from '../../services/model/facts.ts';
 import { suggestRate } from '../../services/logs/range-test.ts';
 import { layoutShell } from '../../services/job/layout.ts';
 import { MAX_LIST_BYTES, mixLists } from '../../services/trainers/data-list.ts';
@@ -7,11 +7,11 @@ import type { DataMix } from '../../services/model/stage.ts';
 import type { Connection } from '../../services/remote/connection.ts';
 import { quote } from '../../services/model/quote.ts';
 import { oneLine } from '../../services/schedulers/common.ts';
-import { identityOf } from '../../services/store/campaigns/specs.ts';
-import type { DueChore } from '../../services/store/worker/operations.ts';
+import { stageIdentity } from '../../services/store/campaigns/specs.ts';
+import type { DueOperation } from '../../services/store/worker/operations.ts';
 import { trainers, type TrainerName } from '../../services/trainers/index.ts';
 import { MAX_RECORD_BYTES, recordedValues } from '../../services/trainers/run-record.ts';
-import type { Post } from './session.ts';
+import type { ClusterSession } from './session.ts';
 import { call, runScript, type ShellRecord } from '../../services/remote/cluster/records.ts';
 
 /** Long enough to copy a checkpoint of many terabytes to another file system. */
@@ -20,7 +20,7 @@ const FILE_MS = 10 * 60_000;
 const MAX_RANGE_TEST_BYTES = 16 * 2 ** 20;
 
 /** The cluster has answered, and trying again would change nothing. */
-class ChoreFailed extends Error {
+class OperationFailed extends Error {
   readonly doubtful: boolean;
 
   constructor(message: string, doubtful = false) {
@@ -34,17 +34,17 @@ type Run = (lines: string[], timeoutMs: number, stdin?: string) => Promise<Shell
 /** Runs work that may take hours when no other such work is running. */
 export type InTurn = <Result>(work: () => Promise<Result>) => Promise<Result>;
 
-/** Rejects when the outcome is unknown, in which case the chore is simply done again. */
-export async function doChore(
-  post: Post,
+/** Rejects when the outcome is unknown, in which case the operation is simply done again. */
+export async function doOperation(
+  session: ClusterSession,
   connection: Connection,
-  due: DueChore,
+  due: DueOperation,
   inTurn: InTurn,
-): Promise<ChoreOutcome> {
-  const { spec, chore } = due;
+): Promise<FileOperationOutcome> {
+  const { spec, operation } = due;
   const opening = [
-    `stage_dir=${quote(spec.dir)} serial=${chore.serial}`,
-    `${call('own_folder', spec.dir, identityOf(spec), due.owned)} || fail "$REPLY."`,
+    `stage_dir=${quote(spec.dir)} serial=${operation.serial}`,
+    `${call('own_folder', spec.dir, stageIdentity(spec), due.owned)} || fail "$REPLY."`,
     'begin_chore',
   ];
   const run: Run = async (lines, timeoutMs, stdin) => {
@@ -58,24 +58,31 @@ export async function doChore(
     const record = records.at(-1);
     if (!record) throw new Error(`The cluster gave no answer (${cutShort ?? oneLine(stderr)}).`);
     if (record.kind !== 'failed' && record.kind !== 'doubtful') return record;
-    throw new ChoreFailed(record.text(0), record.kind === 'doubtful');
+    throw new OperationFailed(record.text(0), record.kind === 'doubtful');
   };
-  post.log.debug({ campaign: due.campaign, stage: spec.name, chore: chore.kind }, 'Doing a chore.');
+  session.log.debug(
+    { campaign: due.campaign, stage: spec.name, operation: operation.kind },
+    'Doing an operation.',
+  );
   try {
     return await dispatch(run, due, inTurn);
   } catch (error) {
-    if (!(error instanceof ChoreFailed)) throw error;
+    if (!(error instanceof OperationFailed)) throw error;
     return { kind: 'failed', message: oneLine(error.message), doubtful: error.doubtful };
   }
 }
 
-async function dispatch(run: Run, due: DueChore, inTurn: InTurn): Promise<ChoreOutcome> {
-  const { chore, spec } = due;
-  switch (chore.kind) {
+async function dispatch(
+  run: Run,
+  due: DueOperation,
+  inTurn: InTurn,
+): Promise<FileOperationOutcome> {
+  const { operation, spec } = due;
+  switch (operation.kind) {
     case 'prepare':
-      return prepare(run, due, chore, inTurn);
+      return prepare(run, due, operation, inTurn);
     case 'rollback':
-      return rollBack(run, due, chore);
+      return rollBack(run, due, operation);
     case 'release':
       await run(['release'], COPY_MS);
       return { kind: 'released' };
@@ -93,10 +100,10 @@ async function dispatch(run: Run, due: DueChore, inTurn: InTurn): Promise<ChoreO
 
 async function prepare(
   run: Run,
-  { spec }: DueChore,
-  chore: Chore & { kind: 'prepare' },
+  { spec }: DueOperation,
+  operation: FileOperation & { kind: 'prepare' },
   inTurn: InTurn,
-): Promise<ChoreOutcome> {
+): Promise<FileOperationOutcome> {
   const { source, data } = spec;
   let pinned = null;
   if (source) {
@@ -104,7 +111,7 @@ async function prepare(
       run(
         [
           layoutShell(source.layout),
-          call('pin', source.dir, source.step, chore.pin, chore.force, how),
+          call('pin', source.dir, source.step, operation.pin, operation.force, how),
         ],
         timeoutMs,
       );
@@ -129,22 +136,22 @@ async function writeDataList(run: Run, { parts, columns, file }: DataMix): Promi
 
 async function rollBack(
   run: Run,
-  { spec, savedStep }: DueChore,
-  chore: Chore & { kind: 'rollback' },
-): Promise<ChoreOutcome> {
-  if (!spec.checkpoints) throw new ChoreFailed('It has no checkpoints to roll back.');
+  { spec, savedStep }: DueOperation,
+  operation: FileOperation & { kind: 'rollback' },
+): Promise<FileOperationOutcome> {
+  if (!spec.checkpoints) throw new OperationFailed('It has no checkpoints to roll back.');
   const { dir, layout } = spec.checkpoints;
   // A folder above the newest complete checkpoint is a save that was cut short.
-  const limit = Math.min(chore.step, savedStep ?? -1);
+  const limit = Math.min(operation.step, savedStep ?? -1);
   const record = await run(
-    [layoutShell(layout), call('roll_back', dir, limit, chore.orStart, spec.startStep)],
+    [layoutShell(layout), call('roll_back', dir, limit, operation.orStart, spec.startStep)],
     FILE_MS,
   );
   const step = Number(record.text(0));
   return { kind: 'rolled-back', step: step < 0 ? null : step, folder: record.text(1) };
 }
 
-async function readRunRecord(run: Run, { spec }: DueChore): Promise<Record<string, string>> {
+async function readRunRecord(run: Run, { spec }: DueOperation): Promise<Record<string, string>> {
   const { trainer, runSettings } = spec.training ?? {};
   const record = trainer && trainers[trainer as TrainerName].runRecord;
   if (!record || !runSettings) return {};
@@ -158,7 +165,7 @@ async function readFile(run: Run, path: string, maxBytes: number): Promise<Buffe
   const record = await run([call('read_file', path, maxBytes)], FILE_MS);
   const bytes = record.rest(1);
   if (bytes.length !== Number(record.text(0)))
-    throw new ChoreFailed(`${path} changed while it was read.`);
+    throw new OperationFailed(`${path} changed while it was read.`);
   return bytes;
 }
 
@@ -166,7 +173,7 @@ function orFail<Result>(what: string, work: () => Result): Result {
   try {
     return work();
   } catch (error) {
-    throw new ChoreFailed(
+    throw new OperationFailed(
       `${what} failed: ${error instanceof Error ? error.message : String(error)}`,
     );
   }

@@ -1,13 +1,12 @@
 // Asks the scheduler about every live job at once: every pollInterval, and sooner when one is ending.
 import { isDeepStrictEqual } from 'node:util';
-import { type SeenView, VOID_CLAIM } from '../../services/model/facts.ts';
+import { type PolledStatus, type SchedulerStatus, VOID_CLAIM } from '../../services/model/facts.ts';
 import { oneLine } from '../../services/schedulers/common.ts';
-import type { SchedulerView } from '../../services/schedulers/scheduler.ts';
 import { type JobPatch, recordJobFacts } from '../../services/store/worker/job-facts.ts';
-import { noteLook } from '../../services/store/worker/lease.ts';
+import { recordLastRead } from '../../services/store/worker/lease.ts';
 import { type LiveJob, loadLiveJobs } from '../../services/store/worker/live-jobs.ts';
 import { openLane } from '../lane.ts';
-import type { Post } from './session.ts';
+import type { ClusterSession } from './session.ts';
 import { askScheduler } from '../../services/remote/cluster/records.ts';
 
 /** A job that leaves the scheduler without a trace is believed gone only if it stays so this long. */
@@ -24,51 +23,54 @@ export interface Poller {
   close(): Promise<void>;
 }
 
-export function startPoller(post: Post, onJobOver: () => void): Poller {
+export function startPoller(session: ClusterSession, onJobOver: () => void): Poller {
   let polledAt = 0;
 
-  const lane = openLane(post.log, 'poll', async () => {
-    const live = await loadLiveJobs(post.db, post.lease.clusterId, 'all');
+  const lane = openLane(session.log, 'poll', async () => {
+    const live = await loadLiveJobs(session.db, session.lease.clusterId, 'all');
     const ids = live.flatMap((job) => job.schedulerId ?? []);
-    const connection = ids.length > 0 && (await post.connection());
+    const connection = ids.length > 0 && (await session.connection());
     if (!connection) return;
 
-    const { scheduler } = post.settings;
+    const { scheduler } = session.settings;
     polledAt = Infinity;
     const output = await askScheduler(connection, scheduler.pollScript(ids)).finally(() => {
       polledAt = Date.now();
     });
     const result = scheduler.readPoll(output, ids);
     if (result.kind === 'unknown') {
-      post.log.warn(
+      session.log.warn(
         { cause: result.message },
         'The scheduler did not answer, so no job changes state.',
       );
-      return noteLook(post.db, post.lease, { pollError: oneLine(result.message) });
+      return recordLastRead(session.db, session.lease, { pollError: oneLine(result.message) });
     }
 
     const patches = new Map<LiveJob, JobPatch>();
     for (const job of live) {
-      const view = nextView(job, result.jobs.get(job.schedulerId ?? ''), post.settings.pollMs);
+      const view = nextView(job, result.jobs.get(job.schedulerId ?? ''), session.settings.pollMs);
       if (!view || isDeepStrictEqual(view, job.facts.scheduler)) continue;
       const comment = view.state === 'gone' ? job.comment : view.comment;
       patches.set(job, { id: job.id, facts: { scheduler: view }, comment, hosts: view.nodes });
       job.facts.scheduler = view;
     }
-    await recordJobFacts(post, post.lease, patches);
+    await recordJobFacts(session, session.lease, patches);
     if ([...patches.keys()].some(isOver)) onJobOver();
     keepUpWith(live);
-    await noteLook(post.db, post.lease, { polledAt: new Date(polledAt), pollError: null });
+    await recordLastRead(session.db, session.lease, {
+      polledAt: new Date(polledAt),
+      pollError: null,
+    });
   });
 
   function keepUpWith(jobs: LiveJob[]): void {
     if (jobs.length === 0 || polledAt === Infinity) return;
-    lane.runIn(polledAt + waitAfterPoll(jobs, polledAt, post.settings.pollMs) - Date.now());
+    lane.runIn(polledAt + waitAfterPoll(jobs, polledAt, session.settings.pollMs) - Date.now());
   }
 
   return {
     soon() {
-      const gap = Math.min(post.settings.watchMs / 4, 1000);
+      const gap = Math.min(session.settings.watchMs / 4, 1000);
       lane.runIn(Math.min(polledAt, Date.now()) + gap - Date.now());
     },
     keepUpWith,
@@ -77,11 +79,15 @@ export function startPoller(post: Post, onJobOver: () => void): Poller {
 }
 
 /** What the scheduler last said of the id that the job has now. */
-function viewOf({ facts, schedulerId }: LiveJob): SeenView | undefined {
+function viewOf({ facts, schedulerId }: LiveJob): PolledStatus | undefined {
   return facts.scheduler?.id === schedulerId ? facts.scheduler : undefined;
 }
 
-function nextView(job: LiveJob, seen: SchedulerView | undefined, pollMs: number): SeenView | null {
+function nextView(
+  job: LiveJob,
+  seen: SchedulerStatus | undefined,
+  pollMs: number,
+): PolledStatus | null {
   const known = viewOf(job);
   // History that has been purged does not take back how a job ended.
   if (!seen || job.schedulerId === null || (seen.state === 'gone' && known?.state === 'ended'))

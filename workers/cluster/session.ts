@@ -6,13 +6,13 @@ import type { Connection } from '../../services/remote/connection.ts';
 import { schedulers } from '../../services/schedulers/index.ts';
 import type { Scheduler } from '../../services/schedulers/scheduler.ts';
 import type { Lease } from '../../services/store/worker/lease.ts';
-import type { Context } from '../context.ts';
+import type { WorkerContext } from '../context.ts';
 
-/** A worker's post at one cluster. */
-export interface Post extends Context {
+/** One worker's session at a cluster, for as long as it has the lease. */
+export interface ClusterSession extends WorkerContext {
   cluster: string;
   lease: Lease;
-  settings: Settings;
+  settings: ClusterSettings;
   /** Null while the cluster cannot be reached. */
   connection(): Promise<Connection | null>;
   /** Campaigns whose folders have been searched for unknown jobs. No other is watched or acted on. */
@@ -21,7 +21,7 @@ export interface Post extends Context {
   stuck: Map<number, { tries: number; until: number }>;
 }
 
-export interface Settings {
+export interface ClusterSettings {
   scheduler: Scheduler;
   watchMs: number;
   pollMs: number;
@@ -30,7 +30,7 @@ export interface Settings {
   caps: Caps;
 }
 
-export function settingsOf(config: ClusterConfig): Settings {
+export function settingsOf(config: ClusterConfig): ClusterSettings {
   const { scheduler, defaultQueue } = targetOf(config);
   const watchMs = parseDuration(config.watchInterval);
   return {
@@ -42,6 +42,6 @@ export function settingsOf(config: ClusterConfig): Settings {
   };
 }
 
-export function mayActOn(post: Post, campaignId: number): boolean {
-  return post.surveyed.has(campaignId) && !post.stuck.has(campaignId);
+export function mayActOn(session: ClusterSession, campaignId: number): boolean {
+  return session.surveyed.has(campaignId) && !session.stuck.has(campaignId);
 }

@@ -5,16 +5,16 @@ import { type JobPatch, patchJobs } from '../../services/store/worker/job-facts.
 import { recordFacts } from '../../services/store/worker/lease.ts';
 import { jobFolder, type LiveJob, loadLiveJobs } from '../../services/store/worker/live-jobs.ts';
 import { readClaim } from '../../services/remote/cluster/markers.ts';
-import type { Post } from './session.ts';
+import type { ClusterSession } from './session.ts';
 import { askScheduler, call, runScript } from '../../services/remote/cluster/records.ts';
 
 /** A job shows as running for a while after qdel, so there is no hurry to ask again. */
 const LEAST_REPEAT_MS = 5000;
 
 /** True if the scheduler was told to delete anything. Only a later poll confirms it. */
-export async function stopJobs(post: Post): Promise<boolean> {
-  const repeatMs = Math.max(post.settings.pollMs, LEAST_REPEAT_MS);
-  const due = (await loadLiveJobs(post.db, post.lease.clusterId, 'stopping')).filter(
+export async function stopJobs(session: ClusterSession): Promise<boolean> {
+  const repeatMs = Math.max(session.settings.pollMs, LEAST_REPEAT_MS);
+  const due = (await loadLiveJobs(session.db, session.lease.clusterId, 'stopping')).filter(
     ({ schedulerId, facts }) =>
       schedulerId !== null &&
       facts.scheduler?.state !== 'ended' &&
@@ -22,26 +22,26 @@ export async function stopJobs(post: Post): Promise<boolean> {
   );
   let deleted = false;
   for (const campaignId of new Set(due.map((job) => job.campaignId))) {
-    const connection = await post.connection();
+    const connection = await session.connection();
     if (!connection) break;
     // Successors go first, or the end of the job ahead would start them.
     const jobs = due
       .filter((job) => job.campaignId === campaignId)
       .sort((a, b) => b.number - a.number);
-    deleted = (await stopCampaignJobs(post, connection, campaignId, jobs)) || deleted;
+    deleted = (await stopCampaignJobs(session, connection, campaignId, jobs)) || deleted;
   }
   return deleted;
 }
 
 async function stopCampaignJobs(
-  post: Post,
+  session: ClusterSession,
   connection: Connection,
   campaignId: number,
   jobs: LiveJob[],
 ): Promise<boolean> {
-  const claims = post.stuck.has(campaignId)
+  const claims = session.stuck.has(campaignId)
     ? new Map<number, string>()
-    : await voidClaims(post, connection, jobs);
+    : await voidClaims(session, connection, jobs);
   const ids = new Set<string>();
   const patches: JobPatch[] = [];
   for (const job of jobs) {
@@ -61,28 +61,30 @@ async function stopCampaignJobs(
   if (ids.size > 0) {
     const { stderr } = await askScheduler(
       connection,
-      post.settings.scheduler.cancelScript([...ids]),
+      session.settings.scheduler.cancelScript([...ids]),
     );
-    post.log.info(
+    session.log.info(
       { campaign: jobs[0]?.campaign, ids: [...ids], stderr },
       'Asked the scheduler to delete jobs.',
     );
   }
   if (patches.length > 0)
-    await recordFacts(post, post.lease, campaignId, ({ tx }) => patchJobs(tx, patches));
+    await recordFacts(session, session.lease, campaignId, ({ tx }) => patchJobs(tx, patches));
   return ids.size > 0;
 }
 
 /** Each job's claim afterwards, by id: void, a scheduler id, or '' if none can be written. */
 export async function voidClaims(
-  post: Post,
+  session: ClusterSession,
   connection: Connection,
   jobs: Pick<LiveJob, 'id' | 'dir' | 'token'>[],
 ): Promise<Map<number, string>> {
   const lines = jobs.map(
     (job) => `${call('void_claim', jobFolder(job))}; emit claim ${job.id} "$REPLY"`,
   );
-  const { records } = await runScript(connection, null, lines, { timeoutMs: post.settings.readMs });
+  const { records } = await runScript(connection, null, lines, {
+    timeoutMs: session.settings.readMs,
+  });
   return new Map(
     records.map((record) => [Number(record.text(0)), readClaim(record.text(1)) ?? '']),
   );

@@ -4,7 +4,7 @@ import { admit } from '../../services/decide/admission.ts';
 import { recordJobFacts } from '../../services/store/worker/job-facts.ts';
 import { type LiveJob, loadLiveJobs } from '../../services/store/worker/live-jobs.ts';
 import { attemptJobs } from './attempt.ts';
-import { mayActOn, type Post } from './session.ts';
+import { mayActOn, type ClusterSession } from './session.ts';
 
 const BATCH = 100;
 const BATCHES_AT_ONCE = 2;
@@ -23,12 +23,12 @@ export interface Submitter {
   roomWasMade(): void;
 }
 
-export function createSubmitter(post: Post): Submitter {
+export function createSubmitter(session: ClusterSession): Submitter {
   const gates = new Map<string | null, Gate>();
 
   function closeGate(queue: string | null, message: string): void {
     const tries = (gates.get(queue)?.tries ?? 0) + 1;
-    const wait = post.settings.pollMs * Math.min(2 ** (tries - 1), LONGEST_BACK_OFF_POLLS);
+    const wait = session.settings.pollMs * Math.min(2 ** (tries - 1), LONGEST_BACK_OFF_POLLS);
     gates.set(queue, { message, tries, until: Date.now() + wait });
   }
 
@@ -38,7 +38,7 @@ export function createSubmitter(post: Post): Submitter {
     skipped: Set<number>,
   ): { ready: LiveJob[]; waiting: Map<LiveJob, string> } {
     const pending = live.filter(
-      (job) => job.schedulerId === null && mayActOn(post, job.campaignId),
+      (job) => job.schedulerId === null && mayActOn(session, job.campaignId),
     );
     const isDue = (job: LiveJob): boolean =>
       !skipped.has(job.id) && (job.notBefore?.getTime() ?? 0) <= Date.now();
@@ -46,7 +46,7 @@ export function createSubmitter(post: Post): Submitter {
     const urgent = pending.filter((job) => job.facts.open || job.stop);
     const counted = live.filter((job) => job.schedulerId !== null || job.facts.open);
     const fresh = pending.filter((job) => !job.facts.open && !job.stop);
-    const { admitted, waiting: capped } = admit(fresh, counted, post.settings.caps);
+    const { admitted, waiting: capped } = admit(fresh, counted, session.settings.caps);
 
     const waiting = new Map(capped.map(({ job, why }) => [job, why]));
     const ready = urgent.filter(isDue);
@@ -63,12 +63,12 @@ export function createSubmitter(post: Post): Submitter {
 
   /** False if the cluster cannot be reached. A queue that says "not now" is sent no more. */
   async function sendAll(jobs: LiveJob[]): Promise<boolean> {
-    const connection = await post.connection();
+    const connection = await session.connection();
     if (!connection) return false;
     const full = new Set<string | null>();
     const send = async (batch: LiveJob[]): Promise<void> => {
       const sent = batch.filter(({ queue }) => !full.has(queue));
-      for (const [queue, message] of await attemptJobs(post, connection, sent)) {
+      for (const [queue, message] of await attemptJobs(session, connection, sent)) {
         closeGate(queue, message);
         full.add(queue);
       }
@@ -95,12 +95,12 @@ export function createSubmitter(post: Post): Submitter {
       // Each job is tried once a run, so that one which cannot be settled does not spin.
       const skipped = new Set<number>();
       for (;;) {
-        const live = await loadLiveJobs(post.db, post.lease.clusterId, 'all');
+        const live = await loadLiveJobs(session.db, session.lease.clusterId, 'all');
         const { ready, waiting } = choose(live, skipped);
         const news = [...waiting].filter(([job, why]) => job.comment !== why);
         await recordJobFacts(
-          post,
-          post.lease,
+          session,
+          session.lease,
           news.map(([job, comment]) => [job, { id: job.id, comment }]),
         );
         if (ready.length === 0) return;

@@ -1,5 +1,5 @@
 // Before anything is done for a campaign, its folders are searched for jobs that the database lacks.
-import { identityOf } from '../../services/store/campaigns/specs.ts';
+import { stageIdentity } from '../../services/store/campaigns/specs.ts';
 import {
   adoptJobs,
   type FoundJob,
@@ -8,42 +8,45 @@ import {
   type OpenCampaign,
 } from '../../services/store/worker/adoption.ts';
 import type { Connection } from '../../services/remote/connection.ts';
-import type { Post } from './session.ts';
+import type { ClusterSession } from './session.ts';
 import { call, runScript } from '../../services/remote/cluster/records.ts';
 import { markStuck, mayTry } from './stuck.ts';
 
 const TOKEN = /^[0-9a-f]{16}$/;
 
-export async function surveyCampaigns(post: Post, onSurveyed: () => void): Promise<void> {
-  const open = await loadOpenCampaigns(post.db, post.lease.clusterId);
+export async function surveyCampaigns(
+  session: ClusterSession,
+  onSurveyed: () => void,
+): Promise<void> {
+  const open = await loadOpenCampaigns(session.db, session.lease.clusterId);
   const due = open.filter(
-    ({ id, revision }) => post.surveyed.get(id) !== revision && mayTry(post, id),
+    ({ id, revision }) => session.surveyed.get(id) !== revision && mayTry(session, id),
   );
   for (const campaign of due) {
-    const connection = await post.connection();
+    const connection = await session.connection();
     if (!connection) return;
-    if (await survey(post, connection, campaign)) {
-      if (!post.surveyed.has(campaign.id)) post.stuck.delete(campaign.id);
-      post.surveyed.set(campaign.id, campaign.revision);
+    if (await survey(session, connection, campaign)) {
+      if (!session.surveyed.has(campaign.id)) session.stuck.delete(campaign.id);
+      session.surveyed.set(campaign.id, campaign.revision);
       onSurveyed();
     } else {
-      post.log.warn({ campaign: campaign.name }, 'Its folders did not answer in time.');
-      markStuck(post, campaign.id);
+      session.log.warn({ campaign: campaign.name }, 'Its folders did not answer in time.');
+      markStuck(session, campaign.id);
     }
   }
 }
 
 async function survey(
-  post: Post,
+  session: ClusterSession,
   connection: Connection,
   campaign: OpenCampaign,
 ): Promise<boolean> {
-  const stages = await loadKnownStages(post.db, campaign.id);
+  const stages = await loadKnownStages(session.db, campaign.id);
   const lines = stages.map(({ spec, owned, tokens }, index) =>
-    call('survey', index, spec.dir, identityOf(spec), owned, tokens.join(' ')),
+    call('survey', index, spec.dir, stageIdentity(spec), owned, tokens.join(' ')),
   );
   const { records } = await runScript(connection, 'survey', [...lines, 'emit end'], {
-    timeoutMs: post.settings.readMs + 20 * stages.length,
+    timeoutMs: session.settings.readMs + 20 * stages.length,
     maxBytes: 256 * 2 ** 20,
   });
   if (records.pop()?.kind !== 'end') return false;
@@ -55,6 +58,6 @@ async function survey(
       if (!stage || !TOKEN.test(token)) return [];
       return [{ stage, token, attempt: Number(record.text(2)), script: record.text(5) }];
     });
-  if (found.length > 0) await adoptJobs(post, post.lease, campaign, found);
+  if (found.length > 0) await adoptJobs(session, session.lease, campaign, found);
   return true;
 }

@@ -1,6 +1,6 @@
-// Looks at a cluster's files every watchInterval, and stores what is new.
+// Scans a cluster's files every watchInterval, and stores what is new.
 import type { Connection } from '../../services/remote/connection.ts';
-import { noteLook } from '../../services/store/worker/lease.ts';
+import { recordLastRead } from '../../services/store/worker/lease.ts';
 import {
   isEmpty,
   type Observation,
@@ -15,36 +15,40 @@ import {
 } from '../../services/store/worker/watched.ts';
 import { type Lane, openLane } from '../lane.ts';
 import { interpret, interpretSilence, logsToRead, stagesWithNewLogs } from './observation.ts';
-import { look } from '../../services/remote/cluster/scan.ts';
+import { scan } from '../../services/remote/cluster/scan.ts';
 import { isOver, type Poller } from './poll.ts';
-import type { Post } from './session.ts';
+import type { ClusterSession } from './session.ts';
 import { markStuck, retryStuck } from './stuck.ts';
 
-/** `watchedAt` is read by guards whose limits are minutes, so it need not be written at every look. */
+/** `watchedAt` is read by guards whose limits are minutes, so it need not be written at every scan. */
 const NOTE_EVERY_MS = 1000;
 const FAILED_SAVES_TO_TELL = 5;
 
 const jobsOf = (campaigns: WatchedCampaign[]): WatchedJob[] =>
   campaigns.flatMap(({ stages }) => stages.flatMap((stage) => stage.jobs));
 
-export function startObserver(post: Post, poller: Poller, onJobEnded: () => void): Lane {
+export function startWatcher(
+  session: ClusterSession,
+  poller: Poller,
+  onJobEnded: () => void,
+): Lane {
   let lookedAt = 0;
   let notedAt = 0;
   const failedSaves = new Map<number, number>();
 
-  const main = openLane(post.log, 'observe', async () => {
-    const { watchMs } = post.settings;
+  const main = openLane(session.log, 'observe', async () => {
+    const { watchMs } = session.settings;
     const tickBegan = performance.now();
     main.runIn(watchMs);
     stragglers.run();
-    const watched = await loadWatched(post.db, post.lease.clusterId);
-    const campaigns = watched.filter(({ id }) => post.surveyed.has(id) || post.stuck.has(id));
-    const connection = campaigns.length > 0 && (await post.connection());
+    const watched = await loadWatched(session.db, session.lease.clusterId);
+    const campaigns = watched.filter(({ id }) => session.surveyed.has(id) || session.stuck.has(id));
+    const connection = campaigns.length > 0 && (await session.connection());
     if (!connection) return;
     poller.keepUpWith(jobsOf(campaigns));
 
-    const stuck = campaigns.filter(({ id }) => post.stuck.has(id));
-    const answering = campaigns.filter(({ id }) => !post.stuck.has(id));
+    const stuck = campaigns.filter(({ id }) => session.stuck.has(id));
+    const answering = campaigns.filter(({ id }) => !session.stuck.has(id));
     for (const campaign of stuck)
       await save(campaign, interpretSilence(campaign, 'Its folder did not answer in time.'));
 
@@ -52,14 +56,17 @@ export function startObserver(post: Post, poller: Poller, onJobEnded: () => void
     const late = began - lookedAt > 3 * watchMs + 10_000;
     const whole = await observe(connection, answering, late);
     lookedAt = began;
-    post.log.debug({ campaigns: campaigns.length, ms: performance.now() - tickBegan }, 'Looked.');
+    session.log.debug(
+      { campaigns: campaigns.length, ms: performance.now() - tickBegan },
+      'Scanned.',
+    );
     if (whole && campaigns.length === watched.length && began - notedAt >= NOTE_EVERY_MS) {
       notedAt = began;
-      await noteLook(post.db, post.lease, { watchedAt: new Date(began) });
+      await recordLastRead(session.db, session.lease, { watchedAt: new Date(began) });
     }
   });
 
-  const stragglers = openLane(post.log, 'stuck', () => retryStuck(post));
+  const stragglers = openLane(session.log, 'stuck', () => retryStuck(session));
 
   /** True if all that there was to see has been stored. */
   async function observe(
@@ -73,33 +80,33 @@ export function startObserver(post: Post, poller: Poller, onJobEnded: () => void
         .filter(isOver)
         .map((job) => job.id),
     );
-    const result = await look(connection, campaigns, closing, post.settings.readMs);
+    const result = await scan(connection, campaigns, closing, session.settings.readMs);
     if ('suspects' in result) {
-      post.log.warn({ suspects: result.suspects }, 'A look at the cluster did not finish.');
-      for (const id of result.suspects) markStuck(post, id);
+      session.log.warn({ suspects: result.suspects }, 'A scan of the cluster did not finish.');
+      for (const id of result.suspects) markStuck(session, id);
       if (result.suspects.length > 0) main.run();
       return false;
     }
 
     const logs = campaigns.flatMap((campaign) => logsToRead(campaign, result, closing));
-    const sight = {
-      look: result,
+    const context = {
+      scan: result,
       closing,
       late,
-      logStates: await loadLogStates(post.db, logs),
+      logStates: await loadLogStates(session.db, logs),
       lastLogStates: await loadLastLogStates(
-        post.db,
+        session.db,
         campaigns.flatMap((campaign) => stagesWithNewLogs(campaign, result)),
       ),
-      scheduler: post.settings.scheduler,
+      scheduler: session.settings.scheduler,
     };
     let whole = true;
     for (const campaign of campaigns) {
       try {
-        await save(campaign, interpret(campaign, sight));
+        await save(campaign, interpret(campaign, context));
         failedSaves.delete(campaign.id);
       } catch (error) {
-        post.log.warn(
+        session.log.warn(
           { err: error, campaign: campaign.name },
           'What was seen could not be stored.',
         );
@@ -119,7 +126,7 @@ export function startObserver(post: Post, poller: Poller, onJobEnded: () => void
 
   async function save(campaign: WatchedCampaign, observation: Observation): Promise<void> {
     if (isEmpty(observation)) return;
-    await saveObservation(post, post.lease, campaign, observation);
+    await saveObservation(session, session.lease, campaign, observation);
     for (const { facts = {} } of observation.jobs) {
       if (facts.settled) onJobEnded();
       else if (facts.started ?? facts.exit) poller.soon();

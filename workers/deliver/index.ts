@@ -2,14 +2,14 @@ import {
   claimDelivery,
   postponeDeliveries,
   recordAttempt,
-  type Claimed,
+  type ClaimedDelivery,
 } from '../../services/store/deliveries.ts';
 import { retireWebhook, signingSecrets, webhookUrl } from '../../services/store/webhooks.ts';
-import type { Context, Running } from '../context.ts';
+import type { WorkerContext, Running } from '../context.ts';
 import type { AddressRange } from './address-guard.ts';
 import { askedWait, waitAfter } from './back-off.ts';
 import { bodyOf, signatureHeaders } from './message.ts';
-import { openSender, type Answer, type Sender } from './send.ts';
+import { openSender, type DeliveryResponse, type Sender } from './send.ts';
 
 export interface DeliveryOptions {
   /** The private addresses that webhooks may reach. */
@@ -23,7 +23,11 @@ const CLAIM_MARGIN_MS = 5000;
 const DRAIN_MS = 3000;
 const GONE = 410;
 
-async function send({ sealer }: Context, sender: Sender, delivery: Claimed): Promise<Answer> {
+async function send(
+  { sealer }: WorkerContext,
+  sender: Sender,
+  delivery: ClaimedDelivery,
+): Promise<DeliveryResponse> {
   const { webhook, event, messageId } = delivery;
   try {
     const now = new Date();
@@ -35,7 +39,11 @@ async function send({ sealer }: Context, sender: Sender, delivery: Claimed): Pro
   }
 }
 
-async function attempt(context: Context, sender: Sender, delivery: Claimed): Promise<void> {
+async function attempt(
+  context: WorkerContext,
+  sender: Sender,
+  delivery: ClaimedDelivery,
+): Promise<void> {
   const { db, log } = context;
   const { webhookId, event, attempts } = delivery;
   const began = new Date();
@@ -59,7 +67,7 @@ async function attempt(context: Context, sender: Sender, delivery: Claimed): Pro
 
 /** Sends each webhook's due deliveries, one at a time and apart from every other webhook's. */
 export function startDeliveries(
-  context: Context,
+  context: WorkerContext,
   { allowed, timeoutMs = 15_000 }: DeliveryOptions,
 ): Running {
   const sender = openSender(allowed, timeoutMs);

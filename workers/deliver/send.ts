@@ -5,7 +5,7 @@ import { Agent, buildConnector, request } from 'undici';
 import { version } from '../../services/store/package-root.ts';
 import { refusal, type AddressRange } from './address-guard.ts';
 
-export interface Answer {
+export interface DeliveryResponse {
   status: number | null;
   /** Null if it was delivered. */
   error: string | null;
@@ -14,7 +14,7 @@ export interface Answer {
 
 export interface Sender {
   /** Never rejects. */
-  send(url: string, headers: Record<string, string>, body: string): Promise<Answer>;
+  send(url: string, headers: Record<string, string>, body: string): Promise<DeliveryResponse>;
   /** Cuts off whatever is still being sent. */
   close(): Promise<void>;
 }

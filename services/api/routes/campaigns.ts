@@ -1,10 +1,10 @@
-import { commandCampaign } from '../../store/campaigns/index.ts';
+import { commandCampaign } from '../../store/campaigns/command.ts';
 import { listCampaigns } from '../../store/read/campaigns.ts';
 import { listStages } from '../../store/read/stages.ts';
 import type { ApiContext, App } from '../context.ts';
 import { etagOf, preferredType } from '../input.ts';
 import { campaignIn, statusIn } from '../lookup.ts';
-import { alsoAs } from '../openapi.ts';
+import { withMediaTypes } from '../openapi.ts';
 import { campaignParams, campaignSchema, campaignsQuery } from '../../contract/campaigns.ts';
 import { MAX_PAGE, pageOf } from '../../contract/common.ts';
 import { statusTable } from '../../contract/status-table.ts';
@@ -44,7 +44,7 @@ export function campaignRoutes(app: App, context: ApiContext): void {
         summary: "Read a campaign's status",
         description: 'The `ETag` is its revision. As text, it is a table of its stages.',
         params: campaignParams,
-        response: { 200: alsoAs(campaignSchema, 'text/plain') },
+        response: { 200: withMediaTypes(campaignSchema, 'text/plain') },
       },
     },
     async (request, reply) => {

@@ -1,4 +1,4 @@
-// A login or a check. The API only leaves the request for the worker that holds the cluster.
+// A login or a check. The API only leaves the request for the cluster's worker.
 import type { ClusterRequest as RequestRow } from '../../../generated/prisma/client.ts';
 import { change } from '../../store/campaigns/change.ts';
 import { answerRequest, startRequest } from '../../store/cluster-requests.ts';

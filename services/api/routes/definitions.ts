@@ -5,12 +5,14 @@ import { readDefinition, type Definition } from '../../definition/index.ts';
 import { InvalidInput, quoted, withLines } from '../../model/mistakes.ts';
 import { describePlan } from '../../plan/describe.ts';
 import { plan } from '../../plan/index.ts';
-import { Conflict, createCampaign, reviseCampaign } from '../../store/campaigns/index.ts';
+import { createCampaign } from '../../store/campaigns/create.ts';
+import { Conflict } from '../../store/campaigns/errors.ts';
+import { reviseCampaign } from '../../store/campaigns/revise.ts';
 import type { Db } from '../../store/db.ts';
 import { findCampaign } from '../../store/read/campaigns.ts';
 import { clusterNames, configOf, findCluster } from '../../store/read/clusters.ts';
 import { readRevision } from '../../store/read/revisions.ts';
-import { inScope, type Scope } from '../../store/read/scope.ts';
+import { inScope, type CampaignScope } from '../../store/read/scope.ts';
 import type { ApiContext, App } from '../context.ts';
 import { bytesOf, etagOf, revisionWanted } from '../input.ts';
 import { campaignIn, clusterIn, statusIn } from '../lookup.ts';
@@ -38,7 +40,7 @@ async function withDefinition<Answer>(
   }
 }
 
-async function unregistered(db: Db, scope: Scope, name: string): Promise<string> {
+async function unregistered(db: Db, scope: CampaignScope, name: string): Promise<string> {
   return noSuch('registered cluster', name, await clusterNames(db, scope));
 }
 
@@ -55,7 +57,7 @@ function mistakesWithoutCluster(definition: Definition): Mistake[] {
 
 async function dryRunTarget(
   db: Db,
-  scope: Scope,
+  scope: CampaignScope,
   name: string,
 ): Promise<{ target: Target; warnings: Mistake[] }> {
   const cluster = await findCluster(db, scope, name);

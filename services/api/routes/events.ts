@@ -2,7 +2,7 @@ import type { FastifyRequest } from 'fastify';
 import { eventFilter, eventOf, lastEventId, listEvents } from '../../store/read/events.ts';
 import type { ApiContext, App } from '../context.ts';
 import { preferredType } from '../input.ts';
-import { alsoAs } from '../openapi.ts';
+import { withMediaTypes } from '../openapi.ts';
 import { Refusal } from '../problems.ts';
 import { longCursor, pageOf } from '../../contract/common.ts';
 import { eventSchema, eventsQuery } from '../../contract/events.ts';
@@ -27,7 +27,7 @@ export function eventRoutes(app: App, { db, feed, streams }: ApiContext): void {
         summary: 'A page of events, or a live stream',
         description: 'A stream starts after `Last-Event-ID`, or else after `cursor`, or else now.',
         querystring: eventsQuery,
-        response: { 200: alsoAs(pageOf(eventSchema), EVENT_STREAM) },
+        response: { 200: withMediaTypes(pageOf(eventSchema), EVENT_STREAM) },
       },
     },
     async (request, reply) => {

@@ -3,16 +3,16 @@ import type { Db } from '../../store/db.ts';
 import { readTail } from '../../store/logs.ts';
 import { findJob, findLog, latestLog, type LogSource } from '../../store/read/logs.ts';
 import type { ApiContext, App } from '../context.ts';
-import { BEFORE_ANY_LOG, followLog, type LogPlace } from '../follow-log.ts';
+import { BEFORE_ANY_LOG, followLog, type LogCursor } from '../follow-log.ts';
 import { preferredType } from '../input.ts';
 import { stageIn } from '../lookup.ts';
-import { alsoAs } from '../openapi.ts';
+import { withMediaTypes } from '../openapi.ts';
 import { notFound, Refusal } from '../problems.ts';
 import { logsQuery, logTailSchema } from '../../contract/logs.ts';
 import { stageParams } from '../../contract/stages.ts';
 import { EVENT_STREAM, serverSentEvent } from '../streams.ts';
 
-function idOf({ log, position }: LogPlace): string {
+function idOf({ log, position }: LogCursor): string {
   return `${log.id}:${position}`;
 }
 
@@ -20,7 +20,7 @@ async function lastSeen(
   db: Db,
   source: LogSource,
   request: FastifyRequest,
-): Promise<LogPlace | null> {
+): Promise<LogCursor | null> {
   const header = request.headers['last-event-id'];
   if (!header) return null;
   if (header === idOf(BEFORE_ANY_LOG)) return BEFORE_ANY_LOG;
@@ -43,7 +43,7 @@ export function logRoutes(app: App, { db, streams }: ApiContext): void {
           'An event stream always follows: each `log` event has `{ job, text }`, and `end` comes last. With any other `Accept`, `follow` streams plain text.',
         params: stageParams,
         querystring: logsQuery,
-        response: { 200: alsoAs(logTailSchema, 'text/plain', EVENT_STREAM) },
+        response: { 200: withMediaTypes(logTailSchema, 'text/plain', EVENT_STREAM) },
       },
     },
     async (request, reply) => {
@@ -68,7 +68,7 @@ export function logRoutes(app: App, { db, streams }: ApiContext): void {
 
       const start = resumed ?? (log && tail ? { log, position: tail.next } : BEFORE_ANY_LOG);
       await streams.serve(request, reply, asEvents ? type : 'text/plain', async (stream) => {
-        const send = (piece: typeof first, place: LogPlace): Promise<void> =>
+        const send = (piece: typeof first, place: LogCursor): Promise<void> =>
           stream.write(asEvents ? serverSentEvent('log', piece, idOf(place)) : piece.text);
         // Sent even when it is empty, so that a client that is cut off has an id to go on from.
         if (!resumed) await send(first, start);

@@ -4,7 +4,7 @@ import { listCurves, listSeries } from '../../store/read/series.ts';
 import type { ApiContext, App } from '../context.ts';
 import { preferredType } from '../input.ts';
 import { campaignIn, stageIn } from '../lookup.ts';
-import { alsoAs } from '../openapi.ts';
+import { withMediaTypes } from '../openapi.ts';
 import { campaignParams } from '../../contract/campaigns.ts';
 import { pageOf } from '../../contract/common.ts';
 import { curveSchema, metricSchema, seriesSchema } from '../../contract/metrics.ts';
@@ -28,7 +28,7 @@ export function metricRoutes(app: App, { db, streams }: ApiContext): void {
         summary: "Read the figures from a stage's logs",
         params: stageParams,
         querystring: metricsQuery,
-        response: { 200: alsoAs(pageOf(metricSchema), 'text/csv') },
+        response: { 200: withMediaTypes(pageOf(metricSchema), 'text/csv') },
       },
     },
     async (request, reply) => {

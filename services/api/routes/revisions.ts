@@ -4,7 +4,7 @@ import { listRevisions, readRevision } from '../../store/read/revisions.ts';
 import type { ApiContext, App } from '../context.ts';
 import { etagOf, preferredType } from '../input.ts';
 import { campaignIn } from '../lookup.ts';
-import { alsoAs } from '../openapi.ts';
+import { withMediaTypes } from '../openapi.ts';
 import { Refusal } from '../problems.ts';
 import { campaignParams, revisionDetailSchema, revisionSchema } from '../../contract/campaigns.ts';
 import { pageOf, pageQuery, queryInteger } from '../../contract/common.ts';
@@ -26,7 +26,7 @@ export function revisionRoutes(app: App, { db }: ApiContext): void {
         summary: "Export a campaign's definition, as YAML unless JSON is asked for",
         description: 'Secret values are masked. The `ETag` is the revision, for `If-Match`.',
         params: campaignParams,
-        response: { 200: alsoAs(z.record(z.string(), z.unknown()), YAML) },
+        response: { 200: withMediaTypes(z.record(z.string(), z.unknown()), YAML) },
       },
     },
     async (request, reply) => {

@@ -1,7 +1,7 @@
 import type { FastifyRequest } from 'fastify';
 import type { Command } from '../../model/commands.ts';
 import { describeStage } from '../../plan/describe.ts';
-import { commandCampaign } from '../../store/campaigns/index.ts';
+import { commandCampaign } from '../../store/campaigns/command.ts';
 import { readRevision } from '../../store/read/revisions.ts';
 import { listStages } from '../../store/read/stages.ts';
 import type { ApiContext, App } from '../context.ts';

@@ -18,7 +18,7 @@ export interface Request {
   signal?: AbortSignal;
 }
 
-export interface Answer {
+export interface ApiResponse {
   status: number;
   headers: Headers;
   /** The body, as it arrives. */
@@ -27,12 +27,12 @@ export interface Answer {
 
 export interface Api {
   server: string;
-  open(method: Method, route: Route, request?: Request): Promise<Answer>;
+  open(method: Method, route: Route, request?: Request): Promise<ApiResponse>;
   send<Body>(method: Method, route: Route, request?: Request): Promise<Body>;
   get<Body>(route: Route, request?: Request): Promise<Body>;
   /** Every page, or the first `most` items. */
   list<Item>(route: Route, request?: Request, most?: number): Promise<Item[]>;
-  read<Body>(answer: Answer): Promise<Body>;
+  read<Body>(answer: ApiResponse): Promise<Body>;
 }
 
 const KINDS: Record<number, FailureKind> = {
@@ -57,7 +57,7 @@ const CAUSES: Record<string, string> = {
   ERR_SSL_WRONG_VERSION_NUMBER: 'it does not speak HTTPS',
 };
 
-export async function whole({ text }: Answer): Promise<string> {
+export async function whole({ text }: ApiResponse): Promise<string> {
   let all = '';
   for await (const piece of text) all += piece;
   return all;
@@ -71,7 +71,7 @@ function parsed(text: string): unknown {
   }
 }
 
-async function refusalIn(answer: Answer, server: string): Promise<Failure> {
+async function refusalIn(answer: ApiResponse, server: string): Promise<Failure> {
   const { status, headers } = answer;
   const { detail, errors } = Object(parsed(await whole(answer))) as Partial<Problem>;
   const kind = status >= 500 ? 'unreachable' : (KINDS[status] ?? 'other');
@@ -98,7 +98,7 @@ export function openApi(env: Host['env'], silenceMs = SILENCE_MS): Api {
   const server = serverOf(env);
   const authorization = `Bearer ${tokenOf(env)}`;
 
-  async function open(method: Method, route: Route, request: Request = {}): Promise<Answer> {
+  async function open(method: Method, route: Route, request: Request = {}): Promise<ApiResponse> {
     const { body, signal } = request;
     const url = urlOf(server, route, request.query);
     const controller = new AbortController();
@@ -169,7 +169,7 @@ export function openApi(env: Host['env'], silenceMs = SILENCE_MS): Api {
     );
   }
 
-  async function read<Body>(answer: Answer): Promise<Body> {
+  async function read<Body>(answer: ApiResponse): Promise<Body> {
     const body = parsed(await whole(answer));
     if (answer.status !== 204 && (typeof body !== 'object' || !body)) throw notAnneal();
     return body as Body;

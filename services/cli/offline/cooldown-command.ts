@@ -5,10 +5,10 @@ import { batchSchedule } from '../../model/batch.ts';
 import { quoted } from '../../model/mistakes.ts';
 import { formatRate, parseNumber } from '../../model/quantities.ts';
 import { quote } from '../../model/quote.ts';
-import type { Resources } from '../../schedulers/scheduler.ts';
+import type { Resources } from '../../model/stage.ts';
 import { megatronDeepSpeed as trainer } from '../../trainers/megatron-deepspeed/index.ts';
 import { overruledBy } from '../../trainers/trainer.ts';
-import type { Invocation, Run } from '../../trainers/trainer.ts';
+import type { Invocation, PlannedRun } from '../../trainers/trainer.ts';
 import { nameOf } from './cooldown-options.ts';
 import type { Cooldown, CooldownOptions } from './cooldown-options.ts';
 import { warnOfRepeats } from './cooldown-parent.ts';
@@ -75,7 +75,7 @@ function runOf(
   dir: string,
   resources: Resources,
   parent: ParentRun,
-): Run {
+): PlannedRun {
   const { start, length } = cooldown;
   const endStep = start + length;
   const { horizon = endStep } = parent;
@@ -120,7 +120,7 @@ function refuseRivals(args: string[], invocation: Invocation): void {
   }
 }
 
-function warningsOf(options: CooldownOptions, run: Run): (string | false)[] {
+function warningsOf(options: CooldownOptions, run: PlannedRun): (string | false)[] {
   const { peak, min } = ratesOf(options);
   const quoting =
     'train_alcf.sh hands its arguments to `bash -c` again, so spaces and shell characters in paths and --extra-args will be interpreted.';

@@ -7,7 +7,7 @@ import { parseCount, parseDuration } from '../../model/quantities.ts';
 import { decodeText } from '../../model/text.ts';
 import { schedulers } from '../../schedulers/index.ts';
 import { checkResources } from '../../schedulers/limits.ts';
-import type { Resources } from '../../schedulers/scheduler.ts';
+import type { Resources } from '../../model/stage.ts';
 import { cooldownCommand, loadFolderOf } from './cooldown-command.ts';
 import { nameOf, readCooldowns } from './cooldown-options.ts';
 import type { Cooldown, CooldownOptions } from './cooldown-options.ts';

@@ -1,8 +1,8 @@
 // What `check-log` says to a person.
-import { figure } from '../../logs/numbers.ts';
+import { formatFigure } from '../../logs/numbers.ts';
 import type { Replay } from '../../logs/replay.ts';
 import type { PlannedStage } from '../../model/stage.ts';
-import { blamedHost } from '../../logs/parse/index.ts';
+import { blamedHost } from '../../logs/parse/signs.ts';
 import type { Nearest } from '../../logs/parse/nearest.ts';
 
 const FORMATS = {
@@ -47,8 +47,8 @@ function summary({ steps, losses, fromStep, digest }: Replay): (string | false |
   return [
     `Steps       ${steps} read, from ${first.step} to ${last.step}`,
     fromStep !== null && `Start       taken to be step ${fromStep}`,
-    losses && `Loss        from ${figure(losses.first)} to ${figure(losses.last)}`,
-    validation && `Validation  ${figure(validation.loss)} at step ${validation.step}`,
+    losses && `Loss        from ${formatFigure(losses.first)} to ${formatFigure(losses.last)}`,
+    validation && `Validation  ${formatFigure(validation.loss)} at step ${validation.step}`,
     saves > 0 && `Saves       ${saves}`,
     '',
   ];

@@ -6,7 +6,7 @@ import { didYouMean, InvalidInput, locating, validate, withLines } from '../../m
 import { describePlan, describeStage } from '../../plan/describe.ts';
 import { plan } from '../../plan/index.ts';
 import type { Plan, PlannedStage } from '../../model/stage.ts';
-import { plainText } from '../../logs/parse/index.ts';
+import { plainText } from '../../logs/parse/text.ts';
 import { readUpTo } from './files.ts';
 import { localRunSettings } from './run-settings.ts';
 import { planTree } from './tree.ts';

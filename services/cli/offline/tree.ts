@@ -2,7 +2,7 @@
 import { formatMistake } from '../../model/mistakes.ts';
 import type { DescribedPlan, PlanStage } from '../../plan/describe.ts';
 import { formatRate, formatTokens } from '../../model/quantities.ts';
-import { plainText } from '../../logs/parse/index.ts';
+import { plainText } from '../../logs/parse/text.ts';
 import { mixShare } from '../terminal/figures.ts';
 
 /** Deeper stages are drawn at this depth, so that a long chain stays on the screen. */

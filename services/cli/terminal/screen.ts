@@ -9,17 +9,17 @@ const CLEAR_LINE = '\x1b[2K';
 const CLEAR_BELOW = '\x1b[J';
 const SIGNALS = { SIGHUP: 129, SIGINT: 130, SIGQUIT: 131, SIGTERM: 143 };
 
-export type Picture = (width: number, height: number) => Line[];
+export type ScreenContent = (width: number, height: number) => Line[];
 
 export interface Screen {
   /** The picture is drawn again when the window changes size. */
-  show(picture: Picture): void;
+  show(picture: ScreenContent): void;
   close(): void;
 }
 
 export function openScreen(output: Output): Screen {
   const { sink } = output;
-  let picture: Picture = () => [];
+  let picture: ScreenContent = () => [];
 
   function draw(): void {
     // The last row stays empty, since a line feed there would scroll.

@@ -1,7 +1,7 @@
 // YAML or JSON from a person, read within limits into plain values.
 import { LineCounter } from 'yaml';
 import { parse, refuse } from './syntax.ts';
-import { findLine, type Reading, valueOf } from './values.ts';
+import { findLine, type DocumentReading, valueOf } from './values.ts';
 import { InvalidInput, parsePath } from '../../model/mistakes.ts';
 import type { LineOf, Path } from '../../model/mistakes.ts';
 import { decodeText, NotText } from '../../model/text.ts';
@@ -44,7 +44,7 @@ export function readDocument(
   const lines = new LineCounter();
   const root = parse(text, lines);
   if (root === null) refuse('The document is empty.');
-  const reading: Reading = {
+  const reading: DocumentReading = {
     text,
     isJson: /^\s*\{\s*"/.test(text),
     isText: options.isText ?? (() => false),

@@ -10,7 +10,7 @@ import { MAX_DEPTH, refuse, TOO_DEEP } from './syntax.ts';
 const MAX_ALIASED_VALUES = 300_000;
 const MAX_ALIASED_TEXT = 8 * 1024 * 1024;
 
-export interface Reading {
+export interface DocumentReading {
   text: string;
   isJson: boolean;
   isText: (path: Path) => boolean;
@@ -25,11 +25,11 @@ export interface Reading {
   mistakes: Mistake[];
 }
 
-function lineOfNode(reading: Reading, node: ParsedNode): number {
+function lineOfNode(reading: DocumentReading, node: ParsedNode): number {
   return reading.lines.linePos(node.range[0]).line;
 }
 
-function note(reading: Reading, node: ParsedNode, message: string): void {
+function note(reading: DocumentReading, node: ParsedNode, message: string): void {
   // What an alias repeats has been reported where it was written.
   if (reading.aliasDepth > 0) return;
   const path = formatPath(reading.path);
@@ -37,7 +37,11 @@ function note(reading: Reading, node: ParsedNode, message: string): void {
 }
 
 /** Inside brackets, `2,000` is two values. That is a slip unless every comma is as tight. */
-function noteSplitNumber(reading: Reading, holder: ParsedNode, node: ParsedNode | null): void {
+function noteSplitNumber(
+  reading: DocumentReading,
+  holder: ParsedNode,
+  node: ParsedNode | null,
+): void {
   if (reading.isJson || !isScalar(node) || node.type !== 'PLAIN') return;
   const { text } = reading;
   const [start] = node.range;
@@ -54,7 +58,7 @@ function noteSplitNumber(reading: Reading, holder: ParsedNode, node: ParsedNode 
   }
 }
 
-function scalarValue(reading: Reading, node: Scalar.Parsed): unknown {
+function scalarValue(reading: DocumentReading, node: Scalar.Parsed): unknown {
   const { value, source } = node;
   if (typeof value === 'string') {
     if (value.includes('\0')) note(reading, node, 'Text cannot hold a NUL character.');
@@ -66,7 +70,7 @@ function scalarValue(reading: Reading, node: Scalar.Parsed): unknown {
   return finite && !reading.isText(reading.path) ? value : source;
 }
 
-function listValue(reading: Reading, node: YAMLSeq.Parsed): unknown[] {
+function listValue(reading: DocumentReading, node: YAMLSeq.Parsed): unknown[] {
   return node.items.map((item, index) => {
     reading.path.push(index);
     if (node.flow) noteSplitNumber(reading, node, item);
@@ -84,7 +88,7 @@ export function isMapping(value: unknown): value is Record<string, unknown> {
   return typeof value === 'object' && value !== null && !Array.isArray(value);
 }
 
-function mappingValue(reading: Reading, node: YAMLMap.Parsed): Record<string, unknown> {
+function mappingValue(reading: DocumentReading, node: YAMLMap.Parsed): Record<string, unknown> {
   const own: Record<string, unknown> = {};
   const merged: Record<string, unknown> = {};
   for (const { key, value } of node.items) {
@@ -112,7 +116,7 @@ function mappingValue(reading: Reading, node: YAMLMap.Parsed): Record<string, un
   return Object.assign(merged, own);
 }
 
-function aliasValue(reading: Reading, node: Alias.Parsed): unknown {
+function aliasValue(reading: DocumentReading, node: Alias.Parsed): unknown {
   if (!reading.targets.has(node)) reading.targets.set(node, reading.anchors.get(node.source));
   const target = reading.targets.get(node);
   if (target === undefined) {
@@ -125,7 +129,7 @@ function aliasValue(reading: Reading, node: Alias.Parsed): unknown {
   return value;
 }
 
-export function valueOf(reading: Reading, node: ParsedNode | null): unknown {
+export function valueOf(reading: DocumentReading, node: ParsedNode | null): unknown {
   if (node === null) return null;
   if (reading.aliasDepth > 0) {
     const { aliased } = reading;
@@ -146,7 +150,11 @@ export function valueOf(reading: Reading, node: ParsedNode | null): unknown {
   return isSeq(node) ? listValue(reading, node) : mappingValue(reading, node);
 }
 
-export function findLine(reading: Reading, root: ParsedNode, path: Path): number | undefined {
+export function findLine(
+  reading: DocumentReading,
+  root: ParsedNode,
+  path: Path,
+): number | undefined {
   let node: ParsedNode | null | undefined = root;
   let found: ParsedNode | undefined;
   for (const step of path) {

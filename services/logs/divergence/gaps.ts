@@ -2,12 +2,12 @@
 import { isNotFinite, type Progress } from '../parse/reading.ts';
 import {
   newStreak,
-  onset,
-  shown,
+  firstSuspectStep,
+  evidenceLines,
   type Divergence,
   type Gap,
   type LossWatch,
-  type Run,
+  type LoggedRun,
 } from './loss-watch.ts';
 
 export const LINES_WITHOUT_LOSS = 3;
@@ -18,19 +18,19 @@ const STEPS_SKIPPED_UNSCALED = 10;
 /** A line gives the gradient norm of its last step alone, so it takes many to speak for all steps. */
 const LINES_OF_OVERFLOW = 10;
 
-export function notFinite(
+export function nanFinding(
   watch: LossWatch,
   step: number,
   line: string,
-  run: Run,
+  run: LoggedRun,
   of: 'loss' | 'gradient' = 'loss',
 ): Divergence {
-  const since = onset(watch, step, run);
+  const since = firstSuspectStep(watch, step, run);
   const message = `The ${of} was NaN or infinite at step ${step}.`;
-  return { kind: 'nan', step, since, message, lines: shown(watch, line) };
+  return { kind: 'nan', step, since, message, lines: evidenceLines(watch, line) };
 }
 
-export function widen(watch: LossWatch, step: number, line: string, run: Run): Gap {
+export function extendGap(watch: LossWatch, step: number, line: string, run: LoggedRun): Gap {
   const gap = (watch.gap ??= { ...newStreak(watch, step, line, run), badLines: 0, applied: false });
   gap.lines += 1;
   return gap;
@@ -40,10 +40,10 @@ export function watchGap(
   watch: LossWatch,
   progress: Progress,
   line: string,
-  run: Run,
+  run: LoggedRun,
 ): Divergence | null {
   const { step, skipped, lossScale } = progress;
-  const gap = widen(watch, step, line, run);
+  const gap = extendGap(watch, step, line, run);
   const nan = progress.skippedForNan > 0 || isNotFinite(progress.loss);
   gap.applied = skipped === 0;
   if (gap.applied || nan) gap.badLines += 1;
@@ -59,7 +59,7 @@ export function watchGap(
   const unscaled = gap.lossScale === 1 && !gap.overflowed;
   const lasts = !gap.applied && steps >= (unscaled ? STEPS_SKIPPED_UNSCALED : STEPS_SKIPPED);
   if (gap.badLines < LINES_WITHOUT_LOSS && !lasts) return null;
-  return nan ? notFinite(watch, step, line, run) : noLoss(watch, gap, step, line);
+  return nan ? nanFinding(watch, step, line, run) : noLoss(watch, gap, step, line);
 }
 
 /** The verdict on a gap that no later line will close. */
@@ -81,18 +81,18 @@ export function watchOverflow(
   watch: LossWatch,
   { step, gradNorm, skipped }: Progress,
   line: string,
-  run: Run,
+  run: LoggedRun,
 ): Divergence | null {
   if (!isNotFinite(gradNorm) || skipped > 0) return (watch.overflow = null);
   const overflow = (watch.overflow ??= newStreak(watch, step, line, run));
   overflow.lines += 1;
   if (overflow.lines < LINES_OF_OVERFLOW || step - overflow.began + 1 < STEPS_SKIPPED) return null;
   const message = `The gradient norm was NaN or infinite on every line from step ${overflow.began} to step ${step}, so the updates are being skipped.`;
-  return { kind: 'nan', step, since: overflow.since, message, lines: shown(watch, line) };
+  return { kind: 'nan', step, since: overflow.since, message, lines: evidenceLines(watch, line) };
 }
 
 function noLoss(watch: LossWatch, gap: Gap, step: number, line: string): Divergence {
-  const lines = shown(watch, line);
+  const lines = evidenceLines(watch, line);
   if (!gap.applied && !gap.overflowed) {
     // The weights have not changed, so every checkpoint from before the skips is sound.
     const since = gap.skippedFrom ?? gap.began;

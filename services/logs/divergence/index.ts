@@ -1,8 +1,8 @@
 // Judges a run's losses, one progress line at a time. docs/logs.md gives the rules in words.
 import { isNotFinite, type Progress } from '../parse/reading.ts';
-import { gapAtEnd, notFinite, watchGap, watchOverflow } from './gaps.ts';
-import { WINDOW, type Divergence, type LossWatch, type Run } from './loss-watch.ts';
-import { slide } from '../numbers.ts';
+import { gapAtEnd, nanFinding, watchGap, watchOverflow } from './gaps.ts';
+import { WINDOW, type Divergence, type LossWatch, type LoggedRun } from './loss-watch.ts';
+import { pushToWindow } from '../numbers.ts';
 import { riseAtLogEnd, riseAtStageEnd, watchLevel } from './spikes.ts';
 import { swingAtStageEnd, watchSwing } from './swings.ts';
 import { noteZero, watchZeros, zerosAtEnd } from './zeros.ts';
@@ -19,7 +19,7 @@ export function watchLoss(
   watch: LossWatch,
   progress: Progress,
   line: string,
-  run: Run,
+  run: LoggedRun,
 ): Divergence | null {
   const { step, loss, lossOmitted } = progress;
   if (loss === null && !lossOmitted) return null;
@@ -27,7 +27,7 @@ export function watchLoss(
   if (loss === null || lossOmitted || !Number.isFinite(loss)) {
     const nan = isNotFinite(loss) || isNotFinite(progress.gradNorm);
     return nan && progress.skipped === 0
-      ? notFinite(watch, step, line, run)
+      ? nanFinding(watch, step, line, run)
       : watchGap(watch, progress, line, run);
   }
   if (noteZero(watch, progress, line, run)) return watchZeros(watch, step, line, run);
@@ -35,7 +35,7 @@ export function watchLoss(
   watch.gap = null;
   watch.signed ||= loss < (watch.recent.length === 0 ? ABOUT_ZERO : 0);
   const bounded = Math.min(MAX_LOSS, Math.max(-MAX_LOSS, loss));
-  slide(watch.recent, bounded, WINDOW);
+  pushToWindow(watch.recent, bounded, WINDOW);
   const swing = watchSwing(watch, step, bounded, line, run);
   const spike = watchLevel(watch, step, bounded, line, run);
   const overflow = watchOverflow(watch, progress, line, run);

@@ -5,7 +5,7 @@ import type { PlannedStage } from '../../model/stage.ts';
 
 export type Divergence = NonNullable<LogDigest['divergence']>;
 
-export interface Run {
+export interface LoggedRun {
   stage: PlannedStage;
   fromStep: number | null;
 }
@@ -132,7 +132,7 @@ export function looksUntrained(loss: number): boolean {
 }
 
 /** How many steps a spike must last: a tenth of the stage, within bounds. */
-export function lastingSteps(stage: PlannedStage): number {
+export function periodSteps(stage: PlannedStage): number {
   const length = (stage.endStep ?? Infinity) - stage.startStep;
   return Math.min(200, Math.max(30, Math.ceil(length / 10)));
 }
@@ -144,21 +144,28 @@ export function suspectSince({ swing, rise, gap }: LossWatch): number | null {
 
 // A step's loss is measured before its update. So a good line vouches only for earlier weights,
 // and the checkpoint of its own step is the first that may be bad.
-export function onset(watch: LossWatch, step: number, { stage, fromStep }: Run): number {
+export function firstSuspectStep(
+  watch: LossWatch,
+  step: number,
+  { stage, fromStep }: LoggedRun,
+): number {
   const open = suspectSince(watch) ?? watch.overflow?.since;
   if (open !== undefined) return open;
   const lastLoss = watch.lossStep ?? Math.min(step, fromStep ?? step - 1);
   // A loss that crept up first is suspect too, but one that has long been a little high is not.
-  const crept = Math.max(watch.quiet?.step ?? lastLoss, lastLoss - 2 * lastingSteps(stage));
+  const crept = Math.max(watch.quiet?.step ?? lastLoss, lastLoss - 2 * periodSteps(stage));
   return Math.max(crept, stage.startStep + 1);
 }
 
-export function newStreak(watch: LossWatch, step: number, line: string, run: Run): Streak {
-  return { since: onset(watch, step, run), began: step, line: evidence(line), lines: 0 };
+export function newStreak(watch: LossWatch, step: number, line: string, run: LoggedRun): Streak {
+  return { since: firstSuspectStep(watch, step, run), began: step, line: evidence(line), lines: 0 };
 }
 
 /** The lines that show a finding: the last usual one, the first that was not, and the latest. */
-export function shown({ quiet, swing, rise, gap, overflow }: LossWatch, latest: string): string[] {
+export function evidenceLines(
+  { quiet, swing, rise, gap, overflow }: LossWatch,
+  latest: string,
+): string[] {
   const lines = [quiet, swing, rise, overflow, gap].map((each) => each?.line);
   return [...new Set([...lines, evidence(latest)].filter((line) => line !== undefined))];
 }

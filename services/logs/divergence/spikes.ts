@@ -2,18 +2,18 @@
 import { evidence } from '../parse/text.ts';
 import type { PlannedStage } from '../../model/stage.ts';
 import {
-  lastingSteps,
+  periodSteps,
   newLossWatch,
   newStreak,
   SETTLED,
-  shown,
+  evidenceLines,
   UNLEARNED,
   type Divergence,
   type LossWatch,
   type Rise,
-  type Run,
+  type LoggedRun,
 } from './loss-watch.ts';
-import { figure, median } from '../numbers.ts';
+import { formatFigure, median } from '../numbers.ts';
 import { bearsOut, newWreck } from './wrecks.ts';
 
 /** The usual level follows a lower loss at once, and a higher one over this many steps. */
@@ -46,7 +46,7 @@ export function watchLevel(
   step: number,
   loss: number,
   line: string,
-  run: Run,
+  run: LoggedRun,
 ): Divergence | null {
   const previous = watch.recent.at(-2) ?? loss;
   const smoothed = median(watch.recent);
@@ -110,7 +110,7 @@ function settle(watch: LossWatch, step: number, loss: number, line: string): voi
   watch.noise = Math.min(median(changes), Math.max(0.5, 0.05 * Math.abs(low)));
 }
 
-function newRise(watch: LossWatch, { step, smoothed, line }: Moment, run: Run): Rise {
+function newRise(watch: LossWatch, { step, smoothed, line }: Moment, run: LoggedRun): Rise {
   const streak = newStreak(watch, step, line, run);
   const { passed } = watch;
   // A rise that comes back sooner than the last one lasted is the same trouble.
@@ -135,7 +135,7 @@ function watchRise(
   // What a first update wrecked is trained again from nothing, so its fall is no recovery.
   if (isSureWreck(rise) && rise.lines === LINES_OF_RISE && smoothed - level > UNLEARNED)
     return spike(watch, rise, now);
-  if (rise.periodLines < LINES_OF_RISE || step - rise.periodStep < lastingSteps(stage)) return null;
+  if (rise.periodLines < LINES_OF_RISE || step - rise.periodStep < periodSteps(stage)) return null;
 
   const recovering = isRecovering(rise, now);
   if (!recovering && isFar(watch, now)) return spike(watch, rise, now);
@@ -196,9 +196,9 @@ function isFar({ noise, signed, rise }: LossWatch, { smoothed, level }: Moment):
 
 function spike(watch: LossWatch, rise: Rise, { step, smoothed, level, line }: Moment): Divergence {
   const { wreck, began } = rise;
-  const when = wreck ? `${wreck.firstStep} to ${figure(wreck.to)} at step ${began}` : began;
+  const when = wreck ? `${wreck.firstStep} to ${formatFigure(wreck.to)} at step ${began}` : began;
   const message =
-    `The loss rose from ${figure(level)} at step ${when}, ` +
-    `and was still ${figure(smoothed)} at step ${step}.`;
-  return { kind: 'spike', step, since: rise.since, message, lines: shown(watch, line) };
+    `The loss rose from ${formatFigure(level)} at step ${when}, ` +
+    `and was still ${formatFigure(smoothed)} at step ${step}.`;
+  return { kind: 'spike', step, since: rise.since, message, lines: evidenceLines(watch, line) };
 }

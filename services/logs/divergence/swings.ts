@@ -1,17 +1,17 @@
 // Judges a loss that swings wildly. Its every dip would end a rise, or pass for a recovery.
 import {
-  lastingSteps,
+  periodSteps,
   newStreak,
   printsTokenMean,
-  shown,
+  evidenceLines,
   UNLEARNED,
   WINDOW,
   type Divergence,
   type LossWatch,
-  type Run,
+  type LoggedRun,
   type Swing,
 } from './loss-watch.ts';
-import { figure } from '../numbers.ts';
+import { formatFigure } from '../numbers.ts';
 
 /** A wild loss is so many times the low, and so far above it. A token's mean loss varies less. */
 const WILD = { times: 5, above: 2 * UNLEARNED };
@@ -34,7 +34,7 @@ export function watchSwing(
   step: number,
   loss: number,
   line: string,
-  run: Run,
+  run: LoggedRun,
 ): Divergence | null {
   // Ratios mean nothing below 0.
   const low = Math.max(0, Math.min(watch.level ?? Infinity, ...watch.recent));
@@ -59,11 +59,11 @@ export function watchSwing(
   if (turned) swing.up = !swing.up;
   if (turned && swing.up) swing.leaps += 1;
   swing.turn = swing.up ? Math.max(swing.turn, loss) : Math.min(swing.turn, loss);
-  const lasts = step - swing.began >= lastingSteps(run.stage);
+  const lasts = step - swing.began >= periodSteps(run.stage);
   return wild && lasts ? verdict(watch, swing, step, line) : null;
 }
 
-function wildAbove({ spread }: LossWatch, low: number, { stage }: Run): number {
+function wildAbove({ spread }: LossWatch, low: number, { stage }: LoggedRun): number {
   const over = ({ times, above }: typeof WILD): number => Math.max(times * low, low + above);
   const least = over(printsTokenMean(stage) ? WILD_MEAN : WILD);
   const usual = spread.lines === 0 ? Infinity : low + SPREADS * spread.mean;
@@ -88,7 +88,7 @@ export function swingAtStageEnd(watch: LossWatch, line: string): Divergence | nu
 function verdict(watch: LossWatch, swing: Swing, step: number, line: string): Divergence | null {
   if (swing.leaps < LEAPS || swing.weight < WEIGHT_TO_TRIP) return null;
   const message =
-    `The loss swung between ${figure(swing.low)} and ${figure(swing.high)} ` +
+    `The loss swung between ${formatFigure(swing.low)} and ${formatFigure(swing.high)} ` +
     `from step ${swing.began} to step ${step}.`;
-  return { kind: 'spike', step, since: swing.since, message, lines: shown(watch, line) };
+  return { kind: 'spike', step, since: swing.since, message, lines: evidenceLines(watch, line) };
 }

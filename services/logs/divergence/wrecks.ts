@@ -5,7 +5,7 @@ import {
   printsTokenMean,
   UNLEARNED,
   UNTRAINED,
-  type Run,
+  type LoggedRun,
   type Wreck,
 } from './loss-watch.ts';
 
@@ -16,7 +16,12 @@ const LESSER = { from: 0.5, by: 2.5, times: 1.8, steady: 0.25, fall: 0.1 };
 /** How near a whole number the ratio of two first losses of random weights is, and their first fall. */
 const DIVIDED = { within: 0.015, fall: 0.02 };
 
-export function newWreck(firstStep: number, first: number, to: number, run: Run): Wreck | null {
+export function newWreck(
+  firstStep: number,
+  first: number,
+  to: number,
+  run: LoggedRun,
+): Wreck | null {
   const great = isGreat(first, to);
   if (!great && !isLesser(first, to)) return null;
   const fall = mayBeDivided(first, to, run) ? DIVIDED.fall : great ? null : LESSER.fall;
@@ -41,7 +46,7 @@ function isLesser(first: number, loss: number): boolean {
 }
 
 /** Some scripts divide their first loss by a log interval, or by more batches than it has seen. */
-function mayBeDivided(first: number, to: number, { stage }: Run): boolean {
+function mayBeDivided(first: number, to: number, { stage }: LoggedRun): boolean {
   if (printsTokenMean(stage) || stage.source !== null || !looksUntrained(to)) return false;
   const ratio = to / first;
   return Math.abs(ratio - Math.round(ratio)) < DIVIDED.within * ratio;

@@ -1,13 +1,13 @@
 // Tells a true loss of 0 from a NaN. Hugging Face's Trainer leaves NaN losses out of its mean, and
 // so prints 0 once all of them are.
 import { finite, isNotFinite, type Progress } from '../parse/reading.ts';
-import { LINES_WITHOUT_LOSS, widen } from './gaps.ts';
+import { LINES_WITHOUT_LOSS, extendGap } from './gaps.ts';
 import {
   newStreak,
-  shown,
+  evidenceLines,
   type Divergence,
   type LossWatch,
-  type Run,
+  type LoggedRun,
   type Streak,
 } from './loss-watch.ts';
 import { median } from '../numbers.ts';
@@ -28,7 +28,12 @@ export function unmaskLoss({ recent, signed }: LossWatch, progress: Progress): n
 }
 
 /** Takes any finite loss. True for a 0 that may be a NaN, which only its lasting will show. */
-export function noteZero(watch: LossWatch, progress: Progress, line: string, run: Run): boolean {
+export function noteZero(
+  watch: LossWatch,
+  progress: Progress,
+  line: string,
+  run: LoggedRun,
+): boolean {
   const { step, loss, gradNorm, fromAnneal } = progress;
   if (loss !== 0 || fromAnneal) {
     watch.zeros = null;
@@ -49,9 +54,9 @@ export function watchZeros(
   watch: LossWatch,
   step: number,
   line: string,
-  run: Run,
+  run: LoggedRun,
 ): Divergence | null {
-  const gap = widen(watch, step, line, run);
+  const gap = extendGap(watch, step, line, run);
   gap.zeros = true;
   const lasts = gap.lines >= LINES_WITHOUT_LOSS && step - gap.began + 1 >= STEPS_OF_ZERO;
   return lasts ? masked(watch, gap, line) : null;
@@ -76,5 +81,5 @@ export function zerosAtNanValidation(watch: LossWatch, line: string): Divergence
 function masked(watch: LossWatch, { began, since }: Streak, line: string): Divergence {
   const step = watch.step ?? began;
   const message = `The loss was exactly 0 from step ${began} to step ${step}, which is how Hugging Face's Trainer prints a NaN.`;
-  return { kind: 'nan', step, since, message, lines: shown(watch, line) };
+  return { kind: 'nan', step, since, message, lines: evidenceLines(watch, line) };
 }

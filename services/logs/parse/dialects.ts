@@ -6,7 +6,7 @@ import {
   HUGGINGFACE_CUE,
   newHuggingFaceMemory,
   readHuggingFace,
-  releaseHeld,
+  flushBuffered,
   type HuggingFaceMemory,
 } from './huggingface.ts';
 import { MEGATRON_CUE, readMegatron } from './megatron.ts';
@@ -78,7 +78,7 @@ function readDialect(
 
 /** What was waiting for a later line, once none will come. */
 export function readRest({ huggingface }: DialectMemory): Reading[] {
-  return huggingface ? releaseHeld(huggingface) : [];
+  return huggingface ? flushBuffered(huggingface) : [];
 }
 
 function listed(reading: Reading | null): Reading[] {

@@ -16,7 +16,7 @@ const RESUMED = /Continuing training from global step (\d+)/;
 const BATCH = /Total train batch size \(.{0,60}\) = ([\d,]+)/;
 const SAVING = /Saving model checkpoint to /;
 /** More dictionaries than Python's output buffer holds. */
-const MAX_HELD = 128;
+const MAX_BUFFERED = 128;
 
 export interface HuggingFaceMemory {
   /** The step of the latest dictionary or load, and that dictionary. */
@@ -59,14 +59,14 @@ export function readHuggingFace(
 function readBar(memory: HuggingFaceMemory, count: number): Reading[] {
   const moved = count !== memory.bar && count > 0;
   if (memory.wiped) memory.bar = count;
-  const released = releaseHeld(memory);
+  const released = flushBuffered(memory);
   memory.bar = count;
   memory.wiped = false;
   return [...released, ...(moved ? [{ kind: 'busy' } as const] : [])];
 }
 
 /** Gives their steps to the dictionaries that wait, from the bar as it now stands. */
-export function releaseHeld(memory: HuggingFaceMemory): Reading[] {
+export function flushBuffered(memory: HuggingFaceMemory): Reading[] {
   const held = memory.held.splice(0);
   const [from, bar] = [memory.step ?? 0, memory.bar ?? 0];
   // One that comes with no wipe was not printed just now: Python's buffer has been flushed.
@@ -88,7 +88,7 @@ function readDictionary(memory: HuggingFaceMemory, dictionary: string): Reading[
     const loss = readFigure(entries.get(evaluated)).value;
     if (loss === null) return [];
     const set = evaluated.slice('eval_'.length, -'_loss'.length);
-    return [...releaseHeld(memory), { kind: 'validation', step, loss, set }];
+    return [...flushBuffered(memory), { kind: 'validation', step, loss, set }];
   }
   if (readFigure(entries.get('loss')).value === null) return [];
   if (step !== null) return [progress(memory, dictionary, step, true)];
@@ -101,7 +101,7 @@ function readDictionary(memory: HuggingFaceMemory, dictionary: string): Reading[
   if (dictionary === memory.held.at(-1) || (isCopy && !memory.wiped && memory.bar === before))
     return [];
   memory.held.push(dictionary);
-  return memory.held.length < MAX_HELD ? [] : releaseHeld(memory);
+  return memory.held.length < MAX_BUFFERED ? [] : flushBuffered(memory);
 }
 
 function entriesOf(dictionary: string): Map<string, string> {

@@ -11,7 +11,7 @@ export interface Found {
 }
 
 /** What a pattern keeps of earlier lines. It is stored as JSON. */
-export interface Held {
+export interface PartialMatch {
   lines?: string[];
   groups?: Groups;
 }
@@ -20,7 +20,7 @@ export interface Matcher {
   /** How many lines it may search for each new one. */
   reach: number;
   /** `step` is a new step whose loss is yet to come. */
-  take(held: Held, line: string): Found | 'step' | null;
+  take(held: PartialMatch, line: string): Found | 'step' | null;
 }
 
 const MAX_SPAN_LINES = 32;
@@ -81,7 +81,7 @@ function find(text: string, search: (text: string) => Groups | undefined): Found
 }
 
 /** The match that ends in the newest line and begins as late as it can, so with the nearest step. */
-function takeSpan(pattern: RegExp, held: Held, line: string): Found | null {
+function takeSpan(pattern: RegExp, held: PartialMatch, line: string): Found | null {
   const lines = (held.lines ??= []);
   lines.push(line);
   const findInLast = (count: number): Found | null =>
@@ -102,7 +102,7 @@ function takeSpan(pattern: RegExp, held: Held, line: string): Found | null {
 
 // A step counts only once its loss has come: a progress bar also counts batches of an evaluation,
 // and shows 0 before a resumed run moves it on.
-function takeParts(pattern: RegExp, held: Held, line: string): Found | 'step' | null {
+function takeParts(pattern: RegExp, held: PartialMatch, line: string): Found | 'step' | null {
   const parts = find(line, (text) => allGroups(pattern, text))?.groups;
   if (!parts) return null;
   const before = held.groups ?? {};

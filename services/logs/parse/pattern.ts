@@ -1,7 +1,7 @@
 // Lines read with the user's own regular expressions.
 import { createContext, Script } from 'node:vm';
 import type { LogFormat } from '../../model/log-format.ts';
-import { matcherOf, type Found, type Held } from './matching.ts';
+import { matcherOf, type Found, type PartialMatch } from './matching.ts';
 import { readMegatron } from './megatron.ts';
 import { isStep, progressAt, readFigure, type Progress, type Reading } from './reading.ts';
 
@@ -9,8 +9,8 @@ type Patterns = Extract<LogFormat, { kind: 'pattern' }>;
 type Validation = Extract<Reading, { kind: 'validation' }>;
 
 export interface PatternMemory {
-  progress: Held;
-  validation: Held;
+  progress: PartialMatch;
+  validation: PartialMatch;
 }
 
 // A sound pattern needs a few hundredths of this, even on a busy machine.

@@ -28,7 +28,7 @@ export function tokensSeen(coverage: Coverage): number {
 }
 
 /** The same amount, spread evenly: what is left of a coverage when the line is laid out anew. */
-export function spread(coverage: Coverage, end: number): Coverage {
+export function spreadEvenly(coverage: Coverage, end: number): Coverage {
   return [{ end, unseen: Math.max(0, 1 - tokensSeen(coverage) / end) }];
 }
 
@@ -40,7 +40,7 @@ function missed(coverage: Coverage, from: number, to: number, chance: number): C
   });
   const merged = stretches.slice(0, -MAX_STRETCHES);
   const end = merged.at(-1)?.end;
-  return end ? [...spread(merged, end), ...stretches.slice(-MAX_STRETCHES)] : stretches;
+  return end ? [...spreadEvenly(merged, end), ...stretches.slice(-MAX_STRETCHES)] : stretches;
 }
 
 /** The epochs that Megatron-LM mixes together, and whether one more follows them. */

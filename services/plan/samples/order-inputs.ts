@@ -1,7 +1,7 @@
 // The user's own settings that reorder the samples where the plan cannot count the repeats.
 import type { Trainer } from '../../trainers/trainer.ts';
 import type { Launch, PlannedStage } from '../../model/stage.ts';
-import type { TrainingDraft } from '../unfinished.ts';
+import type { UnfinishedStage } from '../unfinished.ts';
 import { continuesOrder } from './pools.ts';
 import { warn } from '../scope.ts';
 
@@ -22,7 +22,7 @@ function changed(
 }
 
 /** With no planned batch, the trainer makes one of these settings and of the GPUs that it finds. */
-function changesOfBatch({ stage, trainer }: TrainingDraft, before: Launch): string[] {
+function changesOfBatch({ stage, trainer }: UnfinishedStage, before: Launch): string[] {
   const { launch, training } = stage;
   const { batchNames: [global, ...others] = [] } = trainer.sampling;
   if (!launch || training.batch || global === undefined) return [];
@@ -40,8 +40,11 @@ function changesOfBatch({ stage, trainer }: TrainingDraft, before: Launch): stri
 }
 
 /** `begun` is the stage as it was stored, if it has begun. */
-export function warnOfReordering(draft: TrainingDraft, begun: PlannedStage | undefined): void {
-  const { scope, trainer, stage, parent } = draft;
+export function warnOfReordering(
+  unfinished: UnfinishedStage,
+  begun: PlannedStage | undefined,
+): void {
+  const { scope, trainer, stage, parent } = unfinished;
   const tell = (changes: string[], from: string): void => {
     if (changes.length === 0) return;
     const message = `It changes ${changes.join(' and ')} from what ${from}, which gives another sample order, so samples may repeat.`;
@@ -49,8 +52,8 @@ export function warnOfReordering(draft: TrainingDraft, begun: PlannedStage | und
   };
   if (begun?.launch && stage.launch) {
     const seeds = changed(trainer, trainer.sampling.seeds ?? {}, begun.launch, stage.launch);
-    tell([...seeds, ...changesOfBatch(draft, begun.launch)], 'it began with');
+    tell([...seeds, ...changesOfBatch(unfinished, begun.launch)], 'it began with');
   }
-  if (parent?.stage.launch && continuesOrder(draft))
-    tell(changesOfBatch(draft, parent.stage.launch), `${parent.stage.name} has`);
+  if (parent?.stage.launch && continuesOrder(unfinished))
+    tell(changesOfBatch(unfinished, parent.stage.launch), `${parent.stage.name} has`);
 }

@@ -1,7 +1,7 @@
 // What the plan says of each stage's sample order: its figures, and why samples repeat.
 import { batchAt, samplesAt } from '../../model/batch.ts';
 import { formatTokens } from '../../model/quantities.ts';
-import type { TrainingDraft } from '../unfinished.ts';
+import type { UnfinishedStage } from '../unfinished.ts';
 import { continuesOrder, poolAt } from './pools.ts';
 import { warnOfRemix } from './remixed.ts';
 import { estimateRepeats } from './repeats.ts';
@@ -26,8 +26,8 @@ interface Cause {
 }
 
 /** Why a stage on its parent's data does not go on in the order that it finds. */
-function reshuffleOf(draft: TrainingDraft): Cause | null {
-  const { stage, parent, scope } = draft;
+function reshuffleOf(unfinished: UnfinishedStage): Cause | null {
+  const { stage, parent, scope } = unfinished;
   const { order, batch } = stage.training;
   const field = scope.group.until === undefined ? 'length' : 'until';
   const own = order?.earlier.at(-1)?.pool;
@@ -36,7 +36,7 @@ function reshuffleOf(draft: TrainingDraft): Cause | null {
     return { field, why };
   }
   const before = parent?.stage.training.order;
-  if (!parent || !before || !continuesOrder(draft)) return null;
+  if (!parent || !before || !continuesOrder(unfinished)) return null;
   const { name, kind, training } = parent.stage;
   const found = poolAt(before, stage.startStep);
   if (!found) {
@@ -58,8 +58,8 @@ function reshuffleOf(draft: TrainingDraft): Cause | null {
   return { field, why };
 }
 
-function dataCauseOf(draft: TrainingDraft, { parts }: Repeats): Cause {
-  const { datasets, parent, seedKey, weightsOnly } = draft;
+function dataCauseOf(unfinished: UnfinishedStage, { parts }: Repeats): Cause {
+  const { datasets, parent, seedKey, weightsOnly } = unfinished;
   const amounts = datasets.map(({ share }, index) => share * (parts[index]?.share ?? 0));
   const worst = amounts.indexOf(Math.max(...amounts));
   const { name = '', size = null } = datasets[worst] ?? {};
@@ -72,7 +72,7 @@ function dataCauseOf(draft: TrainingDraft, { parts }: Repeats): Cause {
     const why = 'Another seed, split or sequence length gives another order';
     return { field: '', why, isBound: size === null };
   }
-  if (parent && continuesOrder(draft))
+  if (parent && continuesOrder(unfinished))
     return {
       field: 'from',
       why: `It goes on in the order of ${parent.stage.name}, which has them`,
@@ -87,7 +87,7 @@ function dataCauseOf(draft: TrainingDraft, { parts }: Repeats): Cause {
 
 /** A pool is the start of a line that the seed lays out, so another draws from all of the data. */
 function seedAdvice(
-  { trainer, parent, seedKey, datasets }: TrainingDraft,
+  { trainer, parent, seedKey, datasets }: UnfinishedStage,
   { parts }: Repeats,
 ): string {
   const [seed] = Object.keys(trainer.sampling.seeds ?? {});
@@ -102,9 +102,13 @@ function isNotable({ share, unavoidable }: Repeats): boolean {
   return share - unavoidable >= Math.max(NOTABLE, AVOIDABLE * share);
 }
 
-function warnOfRepeats(draft: TrainingDraft, repeats: Repeats, reshuffle: Cause | null): void {
-  const { scope, trainer, parent } = draft;
-  const after = repeats.since > draft.stage.startStep ? ` after step ${repeats.since}` : '';
+function warnOfRepeats(
+  unfinished: UnfinishedStage,
+  repeats: Repeats,
+  reshuffle: Cause | null,
+): void {
+  const { scope, trainer, parent } = unfinished;
+  const after = repeats.since > unfinished.stage.startStep ? ` after step ${repeats.since}` : '';
   const amount = `${Math.round(100 * repeats.share)}% of its samples${after}`;
   if (trainer.sampling.order === 'unknown') {
     if (!reshuffle || reshuffle.isBound) return;
@@ -113,14 +117,14 @@ function warnOfRepeats(draft: TrainingDraft, repeats: Repeats, reshuffle: Cause 
   }
   // The run's own record may yet give its horizon.
   if (reshuffle?.isBound && parent?.stage.training.runSettings?.taken === null) return;
-  const { field, why, isBound } = reshuffle ?? dataCauseOf(draft, repeats);
-  const message = `${isBound ? 'Up to' : 'About'} ${amount} are repeats. ${why}.${reshuffle?.isBound ? '' : seedAdvice(draft, repeats)}`;
+  const { field, why, isBound } = reshuffle ?? dataCauseOf(unfinished, repeats);
+  const message = `${isBound ? 'Up to' : 'About'} ${amount} are repeats. ${why}.${reshuffle?.isBound ? '' : seedAdvice(unfinished, repeats)}`;
   warn(scope, 'repeated_samples', field, message);
 }
 
 /** A larger batch needs a pool that is larger than what it draws. */
-function warnOfWidening(draft: TrainingDraft): void {
-  const { scope, stage, parent, datasets, trainer } = draft;
+function warnOfWidening(unfinished: UnfinishedStage): void {
+  const { scope, stage, parent, datasets, trainer } = unfinished;
   const { batch, order } = stage.training;
   const [before, pool] = [parent?.stage.training.batch, order?.pool];
   const unsized = datasets.find(({ size }) => size === null);
@@ -131,7 +135,7 @@ function warnOfWidening(draft: TrainingDraft): void {
   warn(scope, 'unchecked_pool', 'batch', message);
 }
 
-function warnOfHorizon({ scope, stage, horizon, trainer }: TrainingDraft): void {
+function warnOfHorizon({ scope, stage, horizon, trainer }: UnfinishedStage): void {
   const pool = stage.training.order?.pool;
   if (!horizon || !pool || scope.own.horizon === undefined) return;
   const endStep = stage.endStep ?? 0;
@@ -148,23 +152,24 @@ function warnOfHorizon({ scope, stage, horizon, trainer }: TrainingDraft): void 
   }
 }
 
-/** `drafts` are those of the plan itself, with their pools. */
-export function reportOrders(drafts: TrainingDraft[]): void {
-  for (const draft of drafts) warnOfRemix(draft, NOTABLE);
-  const told = new Map<TrainingDraft | null, number>();
-  for (const [draft, repeats, latest] of estimateRepeats(drafts)) {
-    const reshuffle = reshuffleOf(draft);
+/** `unfinishedStages` are those of the plan itself, with their pools. */
+export function reportOrders(unfinishedStages: UnfinishedStage[]): void {
+  for (const unfinished of unfinishedStages) warnOfRemix(unfinished, NOTABLE);
+  const told = new Map<UnfinishedStage | null, number>();
+  for (const [unfinished, repeats, latest] of estimateRepeats(unfinishedStages)) {
+    const reshuffle = reshuffleOf(unfinished);
     // A stage that only goes on in an order with about as many repeats adds nothing to its ancestor's warning.
-    const before = !reshuffle && continuesOrder(draft) ? told.get(draft.parent) : undefined;
-    if (before !== undefined && repeats.share < before + MANY_MORE) told.set(draft, before);
+    const before =
+      !reshuffle && continuesOrder(unfinished) ? told.get(unfinished.parent) : undefined;
+    if (before !== undefined && repeats.share < before + MANY_MORE) told.set(unfinished, before);
     else if (isNotable(latest)) {
-      told.set(draft, latest.share);
-      warnOfRepeats(draft, latest, reshuffle);
-    } else if (repeats.share >= NOTABLE) told.set(draft, latest.share);
-    warnOfWidening(draft);
-    warnOfHorizon(draft);
-    const { training, data } = draft.stage;
-    const isGuess = draft.trainer.sampling.order === 'unknown' || reshuffle?.isBound;
+      told.set(unfinished, latest.share);
+      warnOfRepeats(unfinished, latest, reshuffle);
+    } else if (repeats.share >= NOTABLE) told.set(unfinished, latest.share);
+    warnOfWidening(unfinished);
+    warnOfHorizon(unfinished);
+    const { training, data } = unfinished.stage;
+    const isGuess = unfinished.trainer.sampling.order === 'unknown' || reshuffle?.isBound;
     if (!training.order || isGuess) continue;
     training.order.repeated = rounded(repeats.share);
     if (!training.batch) continue;

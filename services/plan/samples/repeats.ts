@@ -1,9 +1,9 @@
 // How much of what each stage draws its lineage has already trained on.
 import { samplesAt } from '../../model/batch.ts';
 import type { SamplePool } from '../../model/stage.ts';
-import { afterDraw, isSameOrder, spread, tokensSeen } from './coverage.ts';
+import { afterDraw, isSameOrder, spreadEvenly, tokensSeen } from './coverage.ts';
 import type { Coverage, Draw } from './coverage.ts';
-import type { TrainingDraft } from '../unfinished.ts';
+import type { UnfinishedStage } from '../unfinished.ts';
 import { phaseSamples } from './pools.ts';
 
 /** What a lineage has taken of one dataset: `draw`, in its latest order, on top of `before`. */
@@ -30,11 +30,16 @@ function coverageOf(taken: Taken | undefined, size: number | null): Coverage {
   return taken ? afterDraw(taken.before, taken.draw, size) : [];
 }
 
-function drawOf(draft: TrainingDraft, pool: SamplePool | null, from: number, to: number): Draw {
-  const { batch } = draft.stage.training;
-  const order = draft.trainer.sampling.order === 'epochs' ? 'epochs' : 'pool';
+function drawOf(
+  unfinished: UnfinishedStage,
+  pool: SamplePool | null,
+  from: number,
+  to: number,
+): Draw {
+  const { batch } = unfinished.stage.training;
+  const order = unfinished.trainer.sampling.order === 'epochs' ? 'epochs' : 'pool';
   const tokens = (samples: number): number =>
-    (samples - (pool ? phaseSamples(draft, pool) : 0)) * (batch?.seqLength ?? 1);
+    (samples - (pool ? phaseSamples(unfinished, pool) : 0)) * (batch?.seqLength ?? 1);
   const at = (step: number): number => tokens(batch ? samplesAt(batch, step) : step);
   // A run of unknown length is taken to end here, which gives the most repeats.
   return {
@@ -49,14 +54,14 @@ function times({ order, pool, from, to }: Draw, factor: number): Draw {
   return { order, pool: pool * factor, from: from * factor, to: to * factor };
 }
 
-const sizeOf = ({ stage }: TrainingDraft, size: number | null): number | null =>
+const sizeOf = ({ stage }: UnfinishedStage, size: number | null): number | null =>
   stage.training.batch && size;
 
-function withDraw(history: History, draft: TrainingDraft, whole: Draw): History {
-  const { seedKey } = draft;
+function withDraw(history: History, unfinished: UnfinishedStage, whole: Draw): History {
+  const { seedKey } = unfinished;
   const next = new Map(history);
-  for (const { key, share, size: written } of draft.datasets) {
-    const [last, draw, size] = [history.get(key), times(whole, share), sizeOf(draft, written)];
+  for (const { key, share, size: written } of unfinished.datasets) {
+    const [last, draw, size] = [history.get(key), times(whole, share), sizeOf(unfinished, written)];
     const sameSeed = last?.seedKey === seedKey;
     if (sameSeed && last.draw.to === draw.from && isSameOrder(last.draw, draw, size)) {
       draw.from = last.draw.from;
@@ -64,7 +69,7 @@ function withDraw(history: History, draft: TrainingDraft, whole: Draw): History 
     } else {
       const seen = coverageOf(last, size);
       next.set(key, {
-        before: sameSeed || size === null ? seen : spread(seen, size),
+        before: sameSeed || size === null ? seen : spreadEvenly(seen, size),
         draw,
         seedKey,
       });
@@ -73,14 +78,14 @@ function withDraw(history: History, draft: TrainingDraft, whole: Draw): History 
   return next;
 }
 
-function trainedTo(start: History, draft: TrainingDraft, step: number): History {
-  const { startStep, training } = draft.stage;
+function trainedTo(start: History, unfinished: UnfinishedStage, step: number): History {
+  const { startStep, training } = unfinished.stage;
   const { earlier = [], pool = null } = training.order ?? {};
   let [history, from] = [start, startStep];
   for (const each of [...earlier, { until: step, pool }]) {
     const to = Math.min(each.until, step);
     if (to <= from) continue;
-    history = withDraw(history, draft, drawOf(draft, each.pool, from, to));
+    history = withDraw(history, unfinished, drawOf(unfinished, each.pool, from, to));
     from = to;
   }
   return history;
@@ -97,8 +102,8 @@ function inTokens(history: History, factor: number): History {
 }
 
 function historyBefore(
-  { parent, stage }: TrainingDraft,
-  starts: Map<TrainingDraft, History>,
+  { parent, stage }: UnfinishedStage,
+  starts: Map<UnfinishedStage, History>,
 ): History {
   if (!parent || !stage.source) return new Map();
   const history = trainedTo(starts.get(parent) ?? new Map(), parent, stage.source.step);
@@ -107,14 +112,14 @@ function historyBefore(
   return inTokens(history, batch.segments[0].global * batch.seqLength);
 }
 
-function repeatsOf(draft: TrainingDraft, inherited: History, since: number): Repeats {
-  const { endStep, training } = draft.stage;
-  const start = trainedTo(inherited, draft, since);
-  const end = trainedTo(inherited, draft, endStep ?? since);
-  const whole = drawOf(draft, training.order?.pool ?? null, since, endStep ?? since);
+function repeatsOf(unfinished: UnfinishedStage, inherited: History, since: number): Repeats {
+  const { endStep, training } = unfinished.stage;
+  const start = trainedTo(inherited, unfinished, since);
+  const end = trainedTo(inherited, unfinished, endStep ?? since);
+  const whole = drawOf(unfinished, training.order?.pool ?? null, since, endStep ?? since);
   const repeats: Repeats = { since, share: 0, unavoidable: 0, parts: [] };
-  for (const { key, share, size: written } of draft.datasets) {
-    const size = sizeOf(draft, written);
+  for (const { key, share, size: written } of unfinished.datasets) {
+    const size = sizeOf(unfinished, written);
     const drawn = share * (whole.to - whole.from);
     const [before = 0, after = 0] = [start, end].map((history) =>
       tokensSeen(coverageOf(history.get(key), size)),
@@ -129,19 +134,19 @@ function repeatsOf(draft: TrainingDraft, inherited: History, since: number): Rep
 
 /**
  * For each stage that Anneal launches: in all its steps, and in those of its latest pool. A parent
- * comes before its branches in `drafts`.
+ * comes before its branches in `unfinishedStages`.
  */
 export function* estimateRepeats(
-  drafts: TrainingDraft[],
-): Generator<[draft: TrainingDraft, whole: Repeats, latest: Repeats]> {
-  const starts = new Map<TrainingDraft, History>();
-  for (const draft of drafts) {
-    const start = historyBefore(draft, starts);
-    starts.set(draft, start);
-    if (!draft.run || draft.trainer.sampling.order === 'fixed') continue;
-    const { startStep, training } = draft.stage;
-    const whole = repeatsOf(draft, start, startStep);
+  unfinishedStages: UnfinishedStage[],
+): Generator<[unfinished: UnfinishedStage, whole: Repeats, latest: Repeats]> {
+  const starts = new Map<UnfinishedStage, History>();
+  for (const unfinished of unfinishedStages) {
+    const start = historyBefore(unfinished, starts);
+    starts.set(unfinished, start);
+    if (!unfinished.run || unfinished.trainer.sampling.order === 'fixed') continue;
+    const { startStep, training } = unfinished.stage;
+    const whole = repeatsOf(unfinished, start, startStep);
     const reshuffled = training.order?.earlier.at(-1)?.until;
-    yield [draft, whole, reshuffled ? repeatsOf(draft, start, reshuffled) : whole];
+    yield [unfinished, whole, reshuffled ? repeatsOf(unfinished, start, reshuffled) : whole];
   }
 }

@@ -1,12 +1,12 @@
 // A stage's batch, and whether it divides among its GPUs.
-import type { Resources } from '../../schedulers/scheduler.ts';
+import type { Resources } from '../../model/stage.ts';
 import type { Sizes, Trainer } from '../../trainers/trainer.ts';
 import { batchSchedule, MAX_BATCH_SIZES, ORIGIN, parseThresholds } from '../../model/batch.ts';
 import { positionAt, rampThresholds } from '../../model/batch.ts';
 import type { BatchSchedule, Threshold } from '../../model/batch.ts';
 import { extend } from '../../model/extend.ts';
 import type { Origin } from '../expand.ts';
-import { complain, fail, warn } from '../scope.ts';
+import { noteMistake, fail, warn } from '../scope.ts';
 import type { Scope } from '../scope.ts';
 
 export interface Batching {
@@ -113,7 +113,7 @@ export function planBatching(
       : read.thresholds;
   // A parent that gives no batch is taken to have had this one.
   const before =
-    continues?.writer.stage.training.batch ?? batchSchedule(read.seqLength, thresholds);
+    continues?.savedBy.stage.training.batch ?? batchSchedule(read.seqLength, thresholds);
   const start = continues ? positionAt(before, continues.source.step) : ORIGIN;
   return { batch: batchSchedule(read.seqLength, thresholds, start), thresholds, sizes, unit, gpus };
 }
@@ -144,6 +144,6 @@ export function accumulationOf(
       : `The least that does is ${unit}.`;
   const among = `${unit / micro} replicas (${gpus} GPUs) with a micro batch of ${micro}`;
   const field = scope.layer.settings.batch?.schedule ? 'batch.schedule' : 'batch.global';
-  complain(scope, field, `A batch of ${odd} does not divide among ${among}. ${nearest}`);
+  noteMistake(scope, field, `A batch of ${odd} does not divide among ${among}. ${nearest}`);
   return null;
 }

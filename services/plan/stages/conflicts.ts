@@ -1,8 +1,8 @@
 // What the user wrote that would overrule the plan.
 import { overruledBy } from '../../trainers/trainer.ts';
-import type { Invocation, Options, Own, Trainer } from '../../trainers/trainer.ts';
+import type { Invocation, Options, UserInput, Trainer } from '../../trainers/trainer.ts';
 import { quoted } from '../../model/mistakes.ts';
-import { complain, warn } from '../scope.ts';
+import { noteMistake, warn } from '../scope.ts';
 import type { Scope } from '../scope.ts';
 
 /** The job script sets these. */
@@ -25,7 +25,7 @@ function own<Value>(record: Record<string, Value>, name: string): Value | undefi
   return Object.hasOwn(record, name) ? record[name] : undefined;
 }
 
-export function complainOfEnv(
+export function checkEnv(
   scope: Scope,
   planned: Invocation['env'],
   barred: Invocation['barredEnv'],
@@ -36,13 +36,13 @@ export function complainOfEnv(
     if (wanted !== undefined && typeof value === 'string' && agree(value, wanted)) continue;
     const rival = wanted === undefined ? own(barred, name) : `the planned ${name}=${wanted}`;
     const written = typeof value === 'string' ? `${name}=${quoted(value)}` : name;
-    if (rival) complain(scope, `env.${name}`, `${written} contradicts ${rival}. Remove it.`);
+    if (rival) noteMistake(scope, `env.${name}`, `${written} contradicts ${rival}. Remove it.`);
     else if (JOB_VARIABLES.test(name))
-      complain(scope, `env.${name}`, `Anneal sets ${name} itself.`);
+      noteMistake(scope, `env.${name}`, `Anneal sets ${name} itself.`);
   }
 }
 
-export function complainOfArgs(scope: Scope, trainer: Trainer, invocation: Invocation): void {
+export function checkArgs(scope: Scope, trainer: Trainer, invocation: Invocation): void {
   const args = scope.layer.settings.args ?? [];
   for (const [name, value] of trainer.readOptions(args)) {
     const wanted = own(invocation.options, name) ?? own(invocation.implied, name);
@@ -56,12 +56,12 @@ export function complainOfArgs(scope: Scope, trainer: Trainer, invocation: Invoc
       trainer.readOptions([arg]).some(([each]) => each === name),
     );
     const written = quoted(value === true ? name : `${name}=${value}`);
-    complain(scope, `args[${index}]`, `${written} contradicts ${rival}. Remove it.`);
+    noteMistake(scope, `args[${index}]`, `${written} contradicts ${rival}. Remove it.`);
   }
 }
 
 /** `LR=1e-3 bash train.sh` wins over what Anneal exports. A command is shell, so these only warn. */
-export function warnOfCommand(scope: Scope, { command }: Own, invocation: Invocation): void {
+export function warnOfCommand(scope: Scope, { command }: UserInput, invocation: Invocation): void {
   const lastLine = command.slice(command.lastIndexOf('\n') + 1).replace(/"[^"]*"|'[^']*'/g, '""');
   if (Object.keys(invocation.options).length > 0 && ENDS_ELSEWHERE.test(lastLine)) {
     const message =

@@ -14,13 +14,13 @@ import type { Decay, InfiniteDecay, RateSchedule } from '../../model/rate.ts';
 import { fail } from '../scope.ts';
 import type { Scope } from '../scope.ts';
 import { stepAfter, stepAt } from '../span.ts';
-import type { Stretch } from '../span.ts';
+import type { StageStart } from '../span.ts';
 
-export type Lr = NonNullable<Settings['lr']>;
+export type RateSettings = NonNullable<Settings['lr']>;
 
-export interface Course extends Stretch {
+export interface CurveContext extends StageStart {
   scope: Scope;
-  lr: Lr;
+  lr: RateSettings;
   /** Null for an external run with no `until`. */
   endStep: number | null;
   clock: BatchSchedule;
@@ -28,31 +28,36 @@ export interface Course extends Stretch {
   nominal: number;
 }
 
-function rateOf({ nominal }: Course, written: string | number): number {
+function rateOf({ nominal }: CurveContext, written: string | number): number {
   // Twelve figures, so that 10% of 2e-4 reaches the trainer as 2e-5.
   return isPercent(written)
     ? Number((parseShare(written) * nominal).toPrecision(12))
     : parseShare(written);
 }
 
-function minOf(course: Course, peak: number): number {
-  const min = rateOf(course, course.lr.min ?? 0);
+function minOf(context: CurveContext, peak: number): number {
+  const min = rateOf(context, context.lr.min ?? 0);
   if (min > peak) {
     const message = `The minimum, ${formatRate(min)}, is above the rate that the stage falls from, ${formatRate(peak)}.`;
-    fail(course.scope, 'lr.min', message);
+    fail(context.scope, 'lr.min', message);
   }
   return min;
 }
 
 /** The samples in an amount that is measured from the stage's start. */
-function samplesIn(course: Course, field: string, written: string | number, end: number): number {
-  const { scope, clock, startStep } = course;
+function samplesIn(
+  context: CurveContext,
+  field: string,
+  written: string | number,
+  end: number,
+): number {
+  const { scope, clock, startStep } = context;
   const start = samplesAt(clock, startStep);
   const { unit, value } = parseAmount(written);
   if (unit !== 'share') {
-    return samplesAt(clock, stepAfter(scope, field, written, { ...course, whole: 0 })) - start;
+    return samplesAt(clock, stepAfter(scope, field, written, { ...context, whole: 0 })) - start;
   }
-  if (course.endStep === null && course.lr.until === undefined) {
+  if (context.endStep === null && context.lr.until === undefined) {
     fail(scope, field, 'A percentage needs `until`. Give this in steps.');
   }
   const samples = value * (end - start);
@@ -61,27 +66,27 @@ function samplesIn(course: Course, field: string, written: string | number, end:
 }
 
 /** Trainers insist that a schedule outlasts its warm-up, even when the stage stops inside it. */
-function levelEnd({ clock, endStep }: Course, warmup: number): number {
+function levelEnd({ clock, endStep }: CurveContext, warmup: number): number {
   const afterWarmup = Math.floor(stepAtSamples(clock, warmup)) + 1;
   return samplesAt(clock, Math.max(endStep ?? MAX_STEP, afterWarmup));
 }
 
 function infiniteDecay(
-  course: Course,
+  context: CurveContext,
   style: InfiniteDecay['style'],
   curve: Omit<RateSchedule, 'decay'>,
 ): InfiniteDecay {
-  const { scope, lr } = course;
+  const { scope, lr } = context;
   if (lr.plateau === undefined || lr.descent === undefined) {
     fail(scope, 'lr.decay', `${style} needs \`lr.plateau\` and \`lr.descent\`.`);
   }
-  const plateau = rateOf(course, lr.plateau);
+  const plateau = rateOf(context, lr.plateau);
   if (plateau <= curve.min || plateau > curve.peak) {
     fail(scope, 'lr.plateau', 'The plateau must be above the minimum, and at most the peak.');
   }
-  const descent = samplesIn(course, 'lr.descent', lr.descent, curve.end);
+  const descent = samplesIn(context, 'lr.descent', lr.descent, curve.end);
   if (lr.hold === undefined) return { style, plateau, descent, hold: null };
-  const hold = samplesIn(course, 'lr.hold', lr.hold, curve.end);
+  const hold = samplesIn(context, 'lr.hold', lr.hold, curve.end);
   if (curve.warmup + descent + hold >= curve.end) {
     fail(scope, 'lr.hold', 'The warm-up, descent and hold leave no steps for the last fall.');
   }
@@ -92,19 +97,19 @@ function infiniteDecay(
 
 /** With `from`, the stage is a branch that finds the rate at `from.rate`. */
 export function newCurve(
-  course: Course,
+  context: CurveContext,
   peak: number,
   from: { rate: number } | null,
 ): RateSchedule {
-  const { scope, lr, clock, startStep } = course;
+  const { scope, lr, clock, startStep } = context;
   const style = lr.decay ?? 'constant';
   const until = from ? scope.own.lr?.until : lr.until;
-  const endStep = until === undefined ? course.endStep : stepAt(scope, 'lr.until', until, course);
+  const endStep = until === undefined ? context.endStep : stepAt(scope, 'lr.until', until, context);
   const start = samplesAt(clock, startStep);
   const end = samplesAt(clock, endStep ?? MAX_STEP);
 
   const rising = from || (scope.group.from && lr.rewarm !== undefined) ? 'rewarm' : 'warmup';
-  const rise = samplesIn(course, `lr.${rising}`, lr[rising] ?? 0, end);
+  const rise = samplesIn(context, `lr.${rising}`, lr[rising] ?? 0, end);
   // A decay begins where the warm-up ends. On a branch that is its first step, or its re-warming's end.
   const warmup = style === 'constant' && rise === 0 ? 0 : start + rise;
   let initial = 0;
@@ -119,8 +124,8 @@ export function newCurve(
 
   if (style === 'constant') {
     // A constant rate never falls, so a minimum that is meant for its cooldowns cannot be wrong here.
-    const min = Math.min(rateOf(course, lr.min ?? 0), peak);
-    return { peak, min, initial, warmup, decay: { style }, end: levelEnd(course, warmup), clock };
+    const min = Math.min(rateOf(context, lr.min ?? 0), peak);
+    return { peak, min, initial, warmup, decay: { style }, end: levelEnd(context, warmup), clock };
   }
   if (endStep === null && style !== 'inverse-square-root' && !style.startsWith('infinite')) {
     fail(scope, 'lr.decay', `A ${style} decay needs \`until\` or \`lr.until\`, where it ends.`);
@@ -129,33 +134,37 @@ export function newCurve(
   if (style === 'inverse-square-root' && warmup === 0) {
     fail(scope, 'lr.decay', 'An inverse square root is scaled by its `warmup`, so give one.');
   }
-  const curve = { peak, min: minOf(course, peak), initial, warmup, end, clock };
+  const curve = { peak, min: minOf(context, peak), initial, warmup, end, clock };
   const isInfinite = style === 'infinite-cosine' || style === 'infinite-inv-square-root';
-  return { ...curve, decay: isInfinite ? infiniteDecay(course, style, curve) : { style } };
+  return { ...curve, decay: isInfinite ? infiniteDecay(context, style, curve) : { style } };
 }
 
-export function cooldownCurve(course: Course, peak: number): RateSchedule {
-  const { scope, lr, clock, startStep, endStep } = course;
+export function cooldownCurve(context: CurveContext, peak: number): RateSchedule {
+  const { scope, lr, clock, startStep, endStep } = context;
   if (peak === 0) fail(scope, 'from', 'The source is at a rate of 0, so there is nothing to cool.');
   const start = samplesAt(clock, startStep);
   const end = samplesAt(clock, endStep ?? startStep);
   // The stock trainer reads S/T as the share that is spent cooling, and the curve shows that.
   const length = lr.fraction === 'S/T' ? start : end - start;
   const decay: Decay = { style: 'cooldown', shape: lr.shape ?? 'minus-sqrt', length };
-  return { peak, min: minOf(course, peak), initial: 0, warmup: 0, decay, end, clock };
+  return { peak, min: minOf(context, peak), initial: 0, warmup: 0, decay, end, clock };
 }
 
 /** The parent's curve on this stage's clock, with its rates multiplied by `factor`. */
-export function followedCurve(course: Course, parent: RateSchedule, factor: number): RateSchedule {
-  const { clock, startStep } = course;
+export function followedCurve(
+  context: CurveContext,
+  parent: RateSchedule,
+  factor: number,
+): RateSchedule {
+  const { clock, startStep } = context;
   const start = samplesAt(clock, startStep);
   // This is 1, unless only one of the two stages counts samples.
   const pace = start / samplesAt(parent.clock, startStep);
   const warmup = parent.warmup * pace;
   const [peak, min, initial] = [parent.peak * factor, parent.min * factor, parent.initial * factor];
   const level = { initial: 0, warmup: 0, decay: { style: 'constant' } as const, clock };
-  const end = isEndless(parent) ? levelEnd(course, warmup) : Math.round(parent.end * pace);
-  if (start >= end) return { ...level, peak: min, min, end: levelEnd(course, 0) };
+  const end = isEndless(parent) ? levelEnd(context, warmup) : Math.round(parent.end * pace);
+  if (start >= end) return { ...level, peak: min, min, end: levelEnd(context, 0) };
   let { decay } = parent;
   if (decay.style === 'constant' && start >= warmup) return { ...level, peak, min, end };
   if (decay.style === 'cooldown') decay = { ...decay, length: Math.round(decay.length * pace) };

@@ -7,7 +7,7 @@ import { SHARE_TOLERANCE } from '../../trainers/data-list.ts';
 import { formatTokens, parseShare, parseTokens } from '../../model/quantities.ts';
 import type { DataMix, DataPart } from '../../model/stage.ts';
 import type { Origin } from '../expand.ts';
-import type { Writer } from '../lineage.ts';
+import type { LineageStage } from '../lineage.ts';
 import { absolute, campaignWorkdir, NEEDS_WORKDIR } from '../paths.ts';
 import { addMistake } from '../report.ts';
 import { fail, warn } from '../scope.ts';
@@ -15,14 +15,14 @@ import type { Scope } from '../scope.ts';
 
 type Shares = ReadonlyMap<string, number>;
 
-export interface Diet {
+export interface DataHistory {
   mix: Shares | null;
   /** Tokens of each dataset before the stage's first step, or steps where no batch is known. */
   seen: Shares;
   /** The datasets of the lineage's first stage, which never join the replay buffer. */
   first: ReadonlySet<string>;
   /** The stage before, even across a weights-only restart. */
-  before: Writer | null;
+  before: LineageStage | null;
 }
 
 /** Rounding to whole steps must not count as a second epoch. */
@@ -32,12 +32,13 @@ function trained(batch: BatchSchedule | null, from: number, to: number): number 
   return batch ? tokensAt(batch, to) - tokensAt(batch, from) : to - from;
 }
 
-function seenAt({ writer, source }: Origin): Shares {
-  const { diet, stage } = writer;
-  if (!diet.mix) return diet.seen;
-  const seen = new Map(diet.seen);
+function seenAt({ savedBy, source }: Origin): Shares {
+  const { dataHistory, stage } = savedBy;
+  if (!dataHistory.mix) return dataHistory.seen;
+  const seen = new Map(dataHistory.seen);
   const amount = trained(stage.training.batch, stage.startStep, source.step);
-  for (const [name, share] of diet.mix) seen.set(name, (seen.get(name) ?? 0) + share * amount);
+  for (const [name, share] of dataHistory.mix)
+    seen.set(name, (seen.get(name) ?? 0) + share * amount);
   return seen;
 }
 
@@ -48,16 +49,22 @@ function normalised(weights: [string, number][]): Shares {
   return new Map(weights.map(([name, weight]) => [name, weight / scale]));
 }
 
-function stageMix(scope: Scope, field: string, name: string, before: Writer | null): Shares {
+function stageMix(scope: Scope, field: string, name: string, before: LineageStage | null): Shares {
   const members = scope.planning.membersNamed(name) ?? [];
-  let writer = members.length === 1 ? (members[0]?.last?.writer ?? null) : before;
+  let savedBy = members.length === 1 ? (members[0]?.last?.savedBy ?? null) : before;
   // Of a sweep, it means the member that this stage descends from.
-  while (members.length > 1 && writer && writer.stage.group !== name) writer = writer.diet.before;
+  while (members.length > 1 && savedBy && savedBy.stage.group !== name)
+    savedBy = savedBy.dataHistory.before;
   const message = `${quoted(name)} is not one earlier stage with \`data\`, so it has no mix to take.`;
-  return writer?.diet.mix ?? fail(scope, field, message);
+  return savedBy?.dataHistory.mix ?? fail(scope, field, message);
 }
 
-function resolveMix(scope: Scope, field: string, written: Mix, past: Omit<Diet, 'mix'>): Shares {
+function resolveMix(
+  scope: Scope,
+  field: string,
+  written: Mix,
+  past: Omit<DataHistory, 'mix'>,
+): Shares {
   const datasets = scope.planning.definition.datasets ?? {};
   const entries = Object.entries(typeof written === 'string' ? { [written]: 1 } : written)
     .map(([name, share]): [string, number] => [name, parseShare(share)])
@@ -71,7 +78,7 @@ function resolveMix(scope: Scope, field: string, written: Mix, past: Omit<Diet, 
     if (Object.hasOwn(datasets, name)) return new Map([[name, 1]]);
     if (name === 'previous') {
       const message = 'No stage with `data` comes before this one, so there is no `previous` mix.';
-      return past.before?.diet.mix ?? fail(scope, field, message);
+      return past.before?.dataHistory.mix ?? fail(scope, field, message);
     }
     if (name !== 'buffer') return stageMix(scope, field, name, past.before);
     const named = new Set(entries.map(([each]) => each));
@@ -91,29 +98,29 @@ function resolveMix(scope: Scope, field: string, written: Mix, past: Omit<Diet, 
 }
 
 /** A mix is inherited as it came out, so `previous` and `buffer` are not read again. */
-export function planDiet(
+export function planDataHistory(
   scope: Scope,
   origin: Origin | null,
   written: { mix: Mix | undefined; field: string },
-): Diet {
-  const before = origin?.writer ?? null;
+): DataHistory {
+  const before = origin?.savedBy ?? null;
   const seen = origin ? seenAt(origin) : new Map<string, number>();
-  const past = { seen, first: before?.diet.first ?? new Set<string>(), before };
+  const past = { seen, first: before?.dataHistory.first ?? new Set<string>(), before };
   const mix =
     written.mix === undefined
-      ? (before?.diet.mix ?? null)
+      ? (before?.dataHistory.mix ?? null)
       : resolveMix(scope, written.field, written.mix, past);
   return { mix, seen, first: before ? past.first : new Set(mix?.keys()), before };
 }
 
 export function dataMix(
   scope: Scope,
-  diet: Diet,
+  dataHistory: DataHistory,
   list: { dir: string; columns: 2 | 3; countsTokens: boolean },
 ): DataMix | null {
-  if (!diet.mix) return null;
+  if (!dataHistory.mix) return null;
   const { definition, errors } = scope.planning;
-  const parts = [...diet.mix].map(([dataset, share]): DataPart => {
+  const parts = [...dataHistory.mix].map(([dataset, share]): DataPart => {
     const written = definition.datasets?.[dataset];
     const path = absolute(written?.list ?? '', campaignWorkdir(definition));
     if (path === null) {
@@ -123,7 +130,7 @@ export function dataMix(
       });
     }
     const size = written?.tokens === undefined ? null : parseTokens(written.tokens);
-    const seen = list.countsTokens ? Math.round(diet.seen.get(dataset) ?? 0) : 0;
+    const seen = list.countsTokens ? Math.round(dataHistory.seen.get(dataset) ?? 0) : 0;
     return { dataset, list: path ?? '', share, size, seen };
   });
   return { file: `${list.dir}/data-list.txt`, parts, columns: list.columns };

@@ -1,14 +1,13 @@
-import type { Resources } from '../../schedulers/scheduler.ts';
 import type { RunSettings } from '../../trainers/trainer.ts';
-import type { RunSettingsUse } from '../../model/stage.ts';
+import type { Resources, RunSettingsUse } from '../../model/stage.ts';
 import { cutBatch, planBatching } from './batching.ts';
-import { planDiet } from './data.ts';
-import { addDraft } from '../unfinished.ts';
-import type { Draft } from '../expand.ts';
+import { planDataHistory } from './data.ts';
+import { addUnfinished } from '../unfinished.ts';
+import type { MemberOutline } from '../expand.ts';
 import type { Group } from '../groups.ts';
-import { bequest } from '../layers.ts';
+import { inheritedLayer } from '../layers.ts';
 import { linkTo } from '../lineage.ts';
-import type { Member, Writer } from '../lineage.ts';
+import type { Member, LineageStage } from '../lineage.ts';
 import { placeOf, scopeOf } from '../member.ts';
 import { absolute, NEEDS_WORKDIR, withoutEndSlash } from '../paths.ts';
 import { policyOf } from './policy.ts';
@@ -47,8 +46,8 @@ function resourcesUsed(scope: Scope, gpus: number | undefined): Resources | null
 }
 
 /** Its settings describe the run as it was launched, so that its branches can inherit them. */
-export function planExternal(planning: Planning, group: Group, draft: Draft): Member {
-  const written = scopeOf(planning, group, draft, planning.defaults);
+export function planExternal(planning: Planning, group: Group, outline: MemberOutline): Member {
+  const written = scopeOf(planning, group, outline, planning.defaults);
   const dir = withoutEndSlash(pathIn(written, 'checkpointDir', group.checkpointDir ?? ''));
   const { use, run } = recordOf(written, dir);
   const scope = run ? { ...written, layer: overRunSettings(written, run) } : written;
@@ -65,8 +64,8 @@ export function planExternal(planning: Planning, group: Group, draft: Draft): Me
   const step = statedStep ?? run?.horizon;
   if (use && run) warnOfDifferences(written, run, use.file, statedStep);
 
-  const stage: Writer['stage'] = {
-    ...placeOf(scope, draft),
+  const stage: LineageStage['stage'] = {
+    ...placeOf(scope, outline),
     startStep: 0,
     endStep,
     checkpoints: { dir, layout, saveEvery: saveEveryOf(scope) },
@@ -86,18 +85,18 @@ export function planExternal(planning: Planning, group: Group, draft: Draft): Me
     logFile: group.log === undefined ? null : pathIn(scope, 'log', group.log),
     policy: policyOf(scope, null),
   };
-  const diet = planDiet(scope, null, { mix: settings.data, field: 'data' });
+  const dataHistory = planDataHistory(scope, null, { mix: settings.data, field: 'data' });
   const horizon = step === undefined ? null : { step, batch };
   const alone = { run: null, parent: null, weightsOnly: false };
-  const writer: Writer = {
+  const savedBy: LineageStage = {
     stage,
-    draft: addDraft(scope, diet.mix, { ...alone, stage, thresholds, horizon }),
+    unfinished: addUnfinished(scope, dataHistory.mix, { ...alone, stage, thresholds, horizon }),
     suffix: '',
-    layer: bequest(scope.layer, planning.defaults.settings, nominal),
+    layer: inheritedLayer(scope.layer, planning.defaults.settings, nominal),
     peak: nominal,
     resources: resourcesUsed(scope, run?.gpus),
-    diet,
+    dataHistory,
     ...linkTo(null),
   };
-  return { stages: [stage], name: stage.name, suffix: '', last: { writer, step: endStep } };
+  return { stages: [stage], name: stage.name, suffix: '', last: { savedBy, step: endStep } };
 }

@@ -1,12 +1,11 @@
 // The command, variables and arguments of a stage's jobs.
-import type { Resources } from '../../schedulers/scheduler.ts';
-import type { Invocation, Own, Run, Trainer } from '../../trainers/trainer.ts';
+import type { Invocation, UserInput, PlannedRun, Trainer } from '../../trainers/trainer.ts';
 import { MAX_ENV_NAMES } from '../../definition/settings.ts';
-import type { Launch } from '../../model/stage.ts';
-import { complainOfArgs, complainOfEnv, warnOfCommand } from './conflicts.ts';
+import type { Launch, Resources } from '../../model/stage.ts';
+import { checkArgs, checkEnv, warnOfCommand } from './conflicts.ts';
 import { refusePlan } from '../report.ts';
-import { complainOfResources } from './resources.ts';
-import { complain, fail, warn } from '../scope.ts';
+import { checkStageResources } from './resources.ts';
+import { noteMistake, fail, warn } from '../scope.ts';
 import type { Scope } from '../scope.ts';
 
 type Variables = Invocation['env'];
@@ -14,7 +13,7 @@ type Variables = Invocation['env'];
 /** Each stage holds its own copy of the commands and variables that it inherits. */
 const MAX_PLAN_TEXT = 64 * 1024 * 1024;
 
-export interface UserPart extends Own {
+export interface UserPart extends UserInput {
   secretEnv: Record<string, string>;
 }
 
@@ -23,7 +22,7 @@ export function userPart(scope: Scope): UserPart {
   const { command, args = [] } = settings;
   const written = runEnv ? { ...runEnv, ...settings.env } : (settings.env ?? {});
   if (!command?.trim()) {
-    complain(scope, 'command', 'A stage needs a `command`, of its own or in `defaults`.');
+    noteMistake(scope, 'command', 'A stage needs a `command`, of its own or in `defaults`.');
   }
   const names = Object.keys(written).sort();
   if (names.length > MAX_ENV_NAMES) {
@@ -57,7 +56,7 @@ export function countText({ planning, group }: Scope, launch: Launch): void {
 /** What every job is told. */
 export function commonVariables(
   scope: Scope,
-  job: Pick<Run, 'loadDir' | 'saveDir' | 'startStep' | 'endStep' | 'dataList'>,
+  job: Pick<PlannedRun, 'loadDir' | 'saveDir' | 'startStep' | 'endStep' | 'dataList'>,
   id: string | null,
 ): Variables {
   const { definition, outputDir } = scope.planning;
@@ -87,8 +86,8 @@ export function plainLaunch(
 ): Launch {
   const { definition, outputDir } = scope.planning;
   const { workdir = definition.workdir ?? outputDir, setup = '' } = scope.layer.settings;
-  complainOfResources(scope);
-  complainOfEnv(scope, planned.env, planned.barredEnv);
+  checkStageResources(scope);
+  checkEnv(scope, planned.env, planned.barredEnv);
   const plannedEnv = Object.keys(planned.env);
   const env = Object.assign({}, planned.defaultEnv, user.env);
   for (const name of plannedEnv) env[name] = String(planned.env[name]);
@@ -111,16 +110,16 @@ export function plainLaunch(
 export function trainingLaunch(
   scope: Scope,
   trainer: Trainer,
-  run: Run & { own: UserPart },
+  run: PlannedRun & { own: UserPart },
   id: string | null,
 ): Launch {
   for (const { field, message, code } of trainer.review(run)) {
-    if (code === undefined) complain(scope, field, message);
+    if (code === undefined) noteMistake(scope, field, message);
     else warn(scope, code, field, message);
   }
-  function invoke(job: Run): Invocation & { args: string[] } {
+  function invoke(job: PlannedRun): Invocation & { args: string[] } {
     const invocation = trainer.invoke(job);
-    complainOfArgs(scope, trainer, invocation);
+    checkArgs(scope, trainer, invocation);
     const options = Object.entries(invocation.options);
     const args = [...run.own.args, ...options.map((option) => trainer.writeOption(...option))];
     const env = Object.assign(commonVariables(scope, job, id), invocation.env);

@@ -1,10 +1,10 @@
 import { isPercent, parseDuration, parseShare } from '../../model/quantities.ts';
 import type { Guards, Policy, Recovery } from '../../model/stage.ts';
 import { guardsIn } from '../layers.ts';
-import { complain } from '../scope.ts';
+import { noteMistake } from '../scope.ts';
 import type { Scope } from '../scope.ts';
 import { stepAfter } from '../span.ts';
-import type { Stretch } from '../span.ts';
+import type { StageStart } from '../span.ts';
 
 const PRIORITIES = { train: 20, external: 20, cooldown: 10, task: 0 };
 
@@ -39,7 +39,7 @@ function guardsOf({ layer }: Scope): Guards {
 
 export function recoveryOf(
   scope: Scope,
-  on: Stretch & { endStep: number; hasSource: boolean },
+  on: StageStart & { endStep: number; hasSource: boolean },
   fallbacksUsed: number,
 ): Recovery | null {
   const { recover, fallbacks = [] } = scope.group;
@@ -47,11 +47,11 @@ export function recoveryOf(
   const whole = on.endStep - on.startStep;
   const byStep = stepAfter(scope, 'recover.within', recover.within, { ...on, whole });
   if (byStep > on.endStep) {
-    complain(scope, 'recover.within', `This is longer than the stage's ${whole} steps.`);
+    noteMistake(scope, 'recover.within', `This is longer than the stage's ${whole} steps.`);
   }
   const isRelative = isPercent(recover.loss);
   if (isRelative && !on.hasSource) {
-    complain(scope, 'recover.loss', "A percentage is of the parent's loss, so it needs `from`.");
+    noteMistake(scope, 'recover.loss', "A percentage is of the parent's loss, so it needs `from`.");
   }
   const value = parseShare(recover.loss);
   return {

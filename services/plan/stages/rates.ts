@@ -6,12 +6,12 @@ import { isEndless, rateAt } from '../../model/rate.ts';
 import type { RateSchedule } from '../../model/rate.ts';
 import type { Trainer } from '../../trainers/trainer.ts';
 import { cooldownCurve, followedCurve, newCurve } from './curves.ts';
-import type { Course, Lr } from './curves.ts';
+import type { CurveContext, RateSettings } from './curves.ts';
 import type { Origin } from '../expand.ts';
 import { lastStage } from '../lineage.ts';
-import { complain, fail, warn } from '../scope.ts';
+import { noteMistake, fail, warn } from '../scope.ts';
 import type { Scope } from '../scope.ts';
-import type { Stretch } from '../span.ts';
+import type { StageStart } from '../span.ts';
 
 export interface PlannedRate {
   rate: RateSchedule | null;
@@ -21,7 +21,7 @@ export interface PlannedRate {
   test: string | null;
 }
 
-export interface RateRequest extends Stretch {
+export interface RateRequest extends StageStart {
   trainer: Trainer;
   endStep: number | null;
   origin: Origin | null;
@@ -38,7 +38,7 @@ interface Found {
 }
 
 /** How a branch departs from the peak that it inherits. */
-interface Change {
+interface FieldChange {
   /** It gives a peak of its own. */
   peak: boolean;
   /** What a change of batch multiplies the rate by. */
@@ -58,7 +58,10 @@ function times(factor: number, rate: number): number {
   return factor === 1 ? rate : Number((rate * factor).toPrecision(12));
 }
 
-function peakOf(scope: Scope, peak: NonNullable<Lr['peak']>): PlannedRate & { nominal: number } {
+function peakOf(
+  scope: Scope,
+  peak: NonNullable<RateSettings['peak']>,
+): PlannedRate & { nominal: number } {
   if (typeof peak === 'number') return { ...NO_RATE, nominal: peak };
   const [test, ...others] = scope.planning.membersNamed(peak.from) ?? [];
   if (!test || others.length > 0 || !lastStage(test).training?.rangeTestFile) {
@@ -69,16 +72,16 @@ function peakOf(scope: Scope, peak: NonNullable<Lr['peak']>): PlannedRate & { no
   return { rate: null, nominal, provisional: suggested === undefined, test: test.name };
 }
 
-function foundAt({ writer, source }: Origin): Found | null {
-  const curve = writer.stage.training.rate;
+function foundAt({ savedBy, source }: Origin): Found | null {
+  const curve = savedBy.stage.training.rate;
   if (!curve) return null;
   const cooled = !isEndless(curve) && samplesAt(curve.clock, source.step) >= curve.end;
   const byCooldown = curve.decay.style === 'cooldown';
   return { curve, rate: rateAt(curve, source.step), cooled, byCooldown };
 }
 
-function scaleFactor(lr: Lr, { batch, startStep, origin }: RateRequest): number {
-  const before = origin?.writer.stage.training.batch;
+function scaleFactor(lr: RateSettings, { batch, startStep, origin }: RateRequest): number {
+  const before = origin?.savedBy.stage.training.batch;
   if (!lr.scale || lr.scale === 'none' || !batch || !before || batch.segments.length > 1) return 1;
   const tokens = batchAt(batch, startStep) * batch.seqLength;
   const k = tokens / (batchAt(before, origin.source.step) * before.seqLength);
@@ -110,16 +113,16 @@ function withoutPeak(scope: Scope, request: RateRequest): PlannedRate {
 function complainOfFields(scope: Scope, request: RateRequest): void {
   const own = scope.own.lr ?? {};
   const isBranch = request.origin !== null && !request.weightsOnly;
-  const inherited = request.origin?.writer.layer.settings.lr;
+  const inherited = request.origin?.savedBy.layer.settings.lr;
   if (scope.group.kind === 'cooldown') {
     for (const field of CURVE_FIELDS.filter((each) => own[each] !== undefined)) {
       const message = `A cooldown cannot have \`lr.${field}\`. It falls along \`lr.shape\` for its \`length\`.`;
-      complain(scope, `lr.${field}`, message);
+      noteMistake(scope, `lr.${field}`, message);
     }
     const { fraction = 'R/T', shape = 'minus-sqrt' } = scope.layer.settings.lr ?? {};
     const trainer = scope.layer.settings.trainer ?? 'megatron-deepspeed';
     if (fraction !== 'R/T' && (trainer !== 'megatron-deepspeed' || shape !== 'minus-sqrt')) {
-      complain(
+      noteMistake(
         scope,
         'lr.fraction',
         "Only megatron-deepspeed's minus-sqrt cooldown has a fraction.",
@@ -127,20 +130,24 @@ function complainOfFields(scope: Scope, request: RateRequest): void {
     }
   }
   if (!request.origin && own.rewarm !== undefined) {
-    complain(scope, 'lr.rewarm', 'Only a stage with a source can re-warm. Use `lr.warmup`.');
+    noteMistake(scope, 'lr.rewarm', 'Only a stage with a source can re-warm. Use `lr.warmup`.');
   }
   const changed = own.warmup && own.warmup !== inherited?.warmup;
-  if (isBranch && changed && request.origin?.writer.stage.training.rate) {
+  if (isBranch && changed && request.origin?.savedBy.stage.training.rate) {
     const message = `\`warmup\` counts from step 0, and this stage starts at step ${request.startStep}. To warm up again, use \`lr.rewarm\`.`;
-    complain(scope, 'lr.warmup', message);
+    noteMistake(scope, 'lr.warmup', message);
   }
 }
 
-function branchCurve(course: Course, found: Found | null, change: Change): RateSchedule {
-  const { scope, lr, nominal } = course;
+function branchCurve(
+  context: CurveContext,
+  found: Found | null,
+  change: FieldChange,
+): RateSchedule {
+  const { scope, lr, nominal } = context;
   const carried = found && !change.peak ? times(change.factor, found.rate) : nominal;
-  if (scope.group.kind === 'cooldown') return cooldownCurve(course, carried);
-  if (!found) return newCurve(course, nominal, { rate: 0 });
+  if (scope.group.kind === 'cooldown') return cooldownCurve(context, carried);
+  if (!found) return newCurve(context, nominal, { rate: 0 });
 
   const own = scope.own.lr ?? {};
   const decaying = found.curve.decay.style !== 'constant';
@@ -151,23 +158,23 @@ function branchCurve(course: Course, found: Found | null, change: Change): RateS
     (own.min !== undefined && decaying);
   // What follows a finished cooldown inherits the peak that the cooldown itself inherited.
   if (reshaped || (found.cooled && found.byCooldown)) {
-    return newCurve(course, found.cooled || lr.rewarm !== undefined ? nominal : carried, found);
+    return newCurve(context, found.cooled || lr.rewarm !== undefined ? nominal : carried, found);
   }
   if (found.cooled && found.rate === 0) {
     const message =
       "The source's decay has ended at a rate of 0. Give this stage `lr.rewarm` or `lr.peak`.";
     fail(scope, 'from', message);
   }
-  return followedCurve(course, found.curve, change.factor);
+  return followedCurve(context, found.curve, change.factor);
 }
 
 function warnOfSlips(
-  course: Course,
+  context: CurveContext,
   rate: RateSchedule,
   found: Found | null,
-  change: Change,
+  change: FieldChange,
 ): void {
-  const { scope, lr, startStep } = course;
+  const { scope, lr, startStep } = context;
   const isCooldown = scope.group.kind === 'cooldown';
   const first = rateAt(rate, startStep);
   if (isCooldown && rate.min > NEARLY_FLAT * rate.peak) {
@@ -202,7 +209,7 @@ export function planRate(scope: Scope, request: RateRequest): PlannedRate {
   complainOfFields(scope, request);
 
   const found = origin && foundAt(origin);
-  const inherited = origin?.writer.peak ?? null;
+  const inherited = origin?.savedBy.peak ?? null;
   const own = scope.own.lr?.peak;
   // To repeat the inherited peak changes nothing, unless the rate has since fallen all the way.
   const ownPeak =
@@ -212,19 +219,19 @@ export function planRate(scope: Scope, request: RateRequest): PlannedRate {
   const nominal = times(change.factor, stated.nominal);
   const provisional = ownPeak
     ? stated.provisional
-    : !!origin?.writer.stage.training.provisionalRate;
+    : !!origin?.savedBy.stage.training.provisionalRate;
 
   const clock = batch && trainer.counts === 'samples' ? batch : STEP_CLOCK;
-  const course = extend(request, { scope, lr, clock, nominal });
+  const context = extend(request, { scope, lr, clock, nominal });
   if (!origin || request.weightsOnly) {
-    const rate = newCurve(course, nominal, null);
+    const rate = newCurve(context, nominal, null);
     if (found?.cooled && rate.warmup === 0) {
       const message = `The source has cooled, and this restarts at ${formatRate(nominal)} with no warm-up. Set \`lr.warmup\`.`;
       warn(scope, 'cooled_source', 'from', message);
     }
     return { rate, nominal, provisional, test: stated.test };
   }
-  const rate = branchCurve(course, found, change);
-  warnOfSlips(course, rate, found, change);
+  const rate = branchCurve(context, found, change);
+  warnOfSlips(context, rate, found, change);
   return { rate, nominal, provisional, test: stated.test };
 }

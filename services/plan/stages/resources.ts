@@ -1,7 +1,7 @@
 import { checkResources, withClusterDefaults } from '../../schedulers/limits.ts';
-import type { Resources } from '../../schedulers/scheduler.ts';
+import type { Resources } from '../../model/stage.ts';
 import { parseDuration } from '../../model/quantities.ts';
-import { complain } from '../scope.ts';
+import { noteMistake } from '../scope.ts';
 import type { Scope } from '../scope.ts';
 
 const MINUTE = 60;
@@ -23,9 +23,9 @@ export function resourcesOf(scope: Scope): Resources {
   return withClusterDefaults(asWritten(scope), scope.planning.target);
 }
 
-export function complainOfResources(scope: Scope): void {
+export function checkStageResources(scope: Scope): void {
   for (const { field, message } of checkResources(asWritten(scope), scope.planning.target)) {
-    complain(scope, `resources.${field}`, message);
+    noteMistake(scope, `resources.${field}`, message);
   }
 }
 
@@ -39,6 +39,6 @@ export function exitAfterSeconds(scope: Scope, { walltimeSeconds }: Resources): 
     return Math.floor(walltimeSeconds - margin);
   }
   const seconds = Math.floor(walltimeSeconds - parseDuration(exitMargin) / 1000);
-  if (seconds < 1) complain(scope, 'exitMargin', 'This margin takes up the whole walltime.');
+  if (seconds < 1) noteMistake(scope, 'exitMargin', 'This margin takes up the whole walltime.');
   return seconds < 1 ? null : seconds;
 }

@@ -3,7 +3,7 @@ import { posix } from 'node:path';
 import type { RunSettings } from '../../trainers/trainer.ts';
 import type { Settings } from '../../definition/settings.ts';
 import { statedValue } from './batching.ts';
-import type { TrainingDraft } from '../unfinished.ts';
+import type { UnfinishedStage } from '../unfinished.ts';
 import { layOver } from '../layers.ts';
 import type { Layer } from '../layers.ts';
 import { absolute } from '../paths.ts';
@@ -81,7 +81,7 @@ export function warnOfDifferences(
 }
 
 /** A branch of someone else's run must not be left to the trainer's defaults. */
-export function warnOfUnknownSettings({ scope, trainer, stage, parent }: TrainingDraft): void {
+export function warnOfUnknownSettings({ scope, trainer, stage, parent }: UnfinishedStage): void {
   const record = parent?.stage.training.runSettings;
   if (!parent || !record || !trainer.runRecord) return;
   const isSaid = (name: string): boolean =>

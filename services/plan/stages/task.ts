@@ -2,8 +2,8 @@ import { stepFolder } from '../../model/checkpoint-layout.ts';
 import { given } from '../../trainers/trainer.ts';
 import { extend } from '../../model/extend.ts';
 import type { PlannedStage } from '../../model/stage.ts';
-import { dataMix, planDiet } from './data.ts';
-import type { Draft } from '../expand.ts';
+import { dataMix, planDataHistory } from './data.ts';
+import type { MemberOutline } from '../expand.ts';
 import type { Group } from '../groups.ts';
 import { commonVariables, countText, plainLaunch, userPart } from './launch.ts';
 import { layOver } from '../layers.ts';
@@ -15,31 +15,32 @@ import { resourcesOf } from './resources.ts';
 import { warn } from '../scope.ts';
 import type { Planning } from '../scope.ts';
 
-export function planTask(planning: Planning, group: Group, draft: Draft): Member {
-  const { origin, parent } = draft;
+export function planTask(planning: Planning, group: Group, outline: MemberOutline): Member {
+  const { origin, parent } = outline;
   // The default arguments were written for the default command.
-  const hasCommand = (draft.variant?.fields.command ?? group.written.command) !== undefined;
+  const hasCommand = (outline.variant?.fields.command ?? group.written.command) !== undefined;
   const below = hasCommand
     ? layOver(planning.defaults, { args: [] }, 'defaults')
     : planning.defaults;
-  const scope = scopeOf(planning, group, draft, below);
-  const trained = origin?.writer.draft.run?.own.command;
+  const scope = scopeOf(planning, group, outline, below);
+  const trained = origin?.savedBy.unfinished.run?.own.command;
   if (!hasCommand && trained !== undefined && trained === below.settings.command) {
     warn(scope, 'task_trains', '', 'The task has no `command`, so it runs the training command.');
   }
 
-  const place = placeOf(scope, draft);
+  const place = placeOf(scope, outline);
   const { dir, source } = place;
   const mix = scope.own.data;
-  const diet = mix === undefined ? null : planDiet(scope, origin, { mix, field: 'data' });
-  const data = diet && dataMix(scope, diet, { dir, columns: 3, countsTokens: false });
+  const dataHistory =
+    mix === undefined ? null : planDataHistory(scope, origin, { mix, field: 'data' });
+  const data = dataHistory && dataMix(scope, dataHistory, { dir, columns: 3, countsTokens: false });
   const step = source?.step ?? 0;
   const saveDir = `${dir}/output`;
   const loadDir = source ? `${dir}/source` : saveDir;
   const job = { loadDir, saveDir, startStep: step, endStep: step, dataList: data?.file ?? null };
   const waitsForParent = parent !== null && place.after.length > 0;
   const env = extend(
-    commonVariables(scope, job, draft.id),
+    commonVariables(scope, job, outline.id),
     given({
       ANNEAL_CHECKPOINT: source && `${loadDir}/${stepFolder(source.layout, step)}`,
       ANNEAL_PARENT_DIR: waitsForParent && lastStage(parent).launch?.env.ANNEAL_SAVE_DIR,
@@ -63,6 +64,6 @@ export function planTask(planning: Planning, group: Group, draft: Draft): Member
     stages: [stage],
     name: stage.name,
     suffix,
-    last: origin && { writer: origin.writer, step },
+    last: origin && { savedBy: origin.savedBy, step },
   };
 }

@@ -1,12 +1,12 @@
 // A stage's trainer, and what it writes.
-import { stepFolder } from '../../model/checkpoint-layout.ts';
-import type { CheckpointLayout, LogFormat } from '../../model/checkpoint-layout.ts';
+import { type CheckpointLayout, stepFolder } from '../../model/checkpoint-layout.ts';
+import type { LogFormat } from '../../model/log-format.ts';
 import { trainers } from '../../trainers/index.ts';
 import type { TrainerName } from '../../trainers/index.ts';
 import type { Trainer } from '../../trainers/trainer.ts';
 import type { Source } from '../../model/stage.ts';
 import { statedCount } from './batching.ts';
-import { complain } from '../scope.ts';
+import { noteMistake } from '../scope.ts';
 import type { Scope } from '../scope.ts';
 
 export function trainerOf({ layer }: Scope): { name: TrainerName; trainer: Trainer } {
@@ -18,14 +18,14 @@ export function formatsOf(scope: Scope): { layout: CheckpointLayout; log: LogFor
   const { name, trainer } = trainerOf(scope);
   const format = scope.layer.settings.script ?? {};
   if (scope.own.script && name !== 'script') {
-    complain(
+    noteMistake(
       scope,
       'script',
       `\`script\` describes \`trainer: script\`, but the trainer is ${name}.`,
     );
   }
   if (format.tracker && format.marker) {
-    complain(scope, 'script.marker', 'Give `tracker` or `marker`, not both.');
+    noteMistake(scope, 'script.marker', 'Give `tracker` or `marker`, not both.');
   }
   const external = scope.group.kind === 'external' ? trainer.externalLayout : undefined;
   return { layout: external ?? trainer.layout(format), log: trainer.log(format) };
@@ -37,9 +37,9 @@ export function saveEveryOf(scope: Scope): number | null {
 }
 
 /** A trainer that finds no checkpoint of its own kind starts from random weights. */
-export function complainOfSource(scope: Scope, layout: CheckpointLayout, source: Source): void {
+export function checkSource(scope: Scope, layout: CheckpointLayout, source: Source): void {
   const { name } = trainerOf(scope);
   const [found, wanted] = [source.layout, layout].map((each) => stepFolder(each, source.step));
   if (name === 'script' || found === wanted) return;
-  complain(scope, 'trainer', `${name} loads ${wanted}, but ${source.stage} holds ${found}.`);
+  noteMistake(scope, 'trainer', `${name} loads ${wanted}, but ${source.stage} holds ${found}.`);
 }

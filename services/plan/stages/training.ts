@@ -1,34 +1,33 @@
 // Stages of kind train and cooldown.
-import type { Resources } from '../../schedulers/scheduler.ts';
-import type { Run } from '../../trainers/trainer.ts';
+import type { PlannedRun } from '../../trainers/trainer.ts';
 import { stepAtSamples, tokensAt } from '../../model/batch.ts';
 import type { Variant } from '../../definition/schema.ts';
 import { extend } from '../../model/extend.ts';
 import { formatRate, parseShare } from '../../model/quantities.ts';
 import { rateAt } from '../../model/rate.ts';
-import type { PlannedStage, Recovery } from '../../model/stage.ts';
+import type { PlannedStage, Recovery, Resources } from '../../model/stage.ts';
 import { accumulationOf, cutBatch, planBatching, statedBy } from './batching.ts';
 import type { Batching } from './batching.ts';
-import { dataMix, planDiet, warnOfRepeats } from './data.ts';
-import type { Diet } from './data.ts';
-import { addDraft } from '../unfinished.ts';
-import type { TrainingDraft } from '../unfinished.ts';
-import type { Draft, Origin } from '../expand.ts';
+import { dataMix, planDataHistory, warnOfRepeats } from './data.ts';
+import type { DataHistory } from './data.ts';
+import { addUnfinished } from '../unfinished.ts';
+import type { UnfinishedStage } from '../unfinished.ts';
+import type { MemberOutline, Origin } from '../expand.ts';
 import { structurePath } from '../groups.ts';
 import type { Group } from '../groups.ts';
 import { countText, trainingLaunch, userPart } from './launch.ts';
-import { bequest } from '../layers.ts';
+import { inheritedLayer } from '../layers.ts';
 import { linkTo, sourceAt } from '../lineage.ts';
-import type { Member, Writer } from '../lineage.ts';
+import type { Member, LineageStage } from '../lineage.ts';
 import { placeOf, scopeOf, withLayer } from '../member.ts';
 import { policyOf, recoveryOf } from './policy.ts';
 import { NO_RATE, planRate } from './rates.ts';
 import type { PlannedRate } from './rates.ts';
 import { exitAfterSeconds, resourcesOf } from './resources.ts';
-import { complain, fail } from '../scope.ts';
+import { noteMistake, fail } from '../scope.ts';
 import type { Planning, Scope } from '../scope.ts';
 import { stepAfter, stepAt, stepOf } from '../span.ts';
-import { complainOfSource, formatsOf, saveEveryOf, trainerOf } from './trainer.ts';
+import { checkSource, formatsOf, saveEveryOf, trainerOf } from './trainer.ts';
 
 /** The steps that a member covers, and what it takes them with. */
 interface Extent {
@@ -40,14 +39,14 @@ interface Extent {
 }
 
 /** One planned stage: a whole member, or one side of its `switch`. */
-interface Part extends Extent, Pick<Draft, 'id' | 'origin' | 'parent'> {
+interface Part extends Extent, Pick<MemberOutline, 'id' | 'origin' | 'parent'> {
   planned: PlannedRate;
-  diet: Diet;
+  dataHistory: DataHistory;
   recover: Recovery | null;
   suffix: string;
 }
 
-function extentOf(scope: Scope, { origin, length, variant }: Draft): Extent {
+function extentOf(scope: Scope, { origin, length, variant }: MemberOutline): Extent {
   const { group } = scope;
   // A range test counts its own steps, and sweeps the rate over a new optimizer.
   const restarts = variant?.fields.weightsOnly ?? group.weightsOnly ?? false;
@@ -63,29 +62,34 @@ function extentOf(scope: Scope, { origin, length, variant }: Draft): Extent {
   return { startStep, endStep, weightsOnly, resources, batching };
 }
 
-function describeOrigin({ writer, source }: Origin, { mix, seen }: Diet): Run['origin'] {
-  const { stage, layer, diet } = writer;
+function describeOrigin(
+  { savedBy, source }: Origin,
+  { mix, seen }: DataHistory,
+): PlannedRun['origin'] {
+  const { stage, layer, dataHistory } = savedBy;
   const { command = '', args = [] } = layer.settings;
   return {
     step: source.step,
     own: { command, args },
     external: stage.kind === 'external',
     hasData: !!stage.data,
-    returning: [...(mix?.keys() ?? [])].filter((name) => seen.has(name) && !diet.mix?.has(name)),
+    returning: [...(mix?.keys() ?? [])].filter(
+      (name) => seen.has(name) && !dataHistory.mix?.has(name),
+    ),
   };
 }
 
 /** The stage has no launch yet. */
-function buildStage(scope: Scope, part: Part): [PlannedStage, NonNullable<TrainingDraft['run']>] {
+function buildStage(scope: Scope, part: Part): [PlannedStage, NonNullable<UnfinishedStage['run']>] {
   const { startStep, endStep, origin, planned, batching, resources } = part;
   const { name: trainerName, trainer } = trainerOf(scope);
   const { layout, log } = formatsOf(scope);
   const place = placeOf(scope, part);
   const { dir, source } = place;
-  if (source) complainOfSource(scope, layout, source);
+  if (source) checkSource(scope, layout, source);
   const rangeTest = scope.group.rangeTest === true;
   if (rangeTest && trainer.rangeTestFile === null) {
-    complain(scope, 'rangeTest', `${trainerName} has no learning-rate range test.`);
+    noteMistake(scope, 'rangeTest', `${trainerName} has no learning-rate range test.`);
   }
 
   const batch = batching.batch && cutBatch(batching.batch, startStep, endStep);
@@ -95,7 +99,7 @@ function buildStage(scope: Scope, part: Part): [PlannedStage, NonNullable<Traini
   };
   const rate = cut && (trainer.fitRate?.(cut) ?? cut);
   const accumulation = batch && accumulationOf(scope, batching, batch);
-  const data = dataMix(scope, part.diet, {
+  const data = dataMix(scope, part.dataHistory, {
     dir,
     columns: trainer.listColumns,
     countsTokens: !!batch,
@@ -108,7 +112,7 @@ function buildStage(scope: Scope, part: Part): [PlannedStage, NonNullable<Traini
     exitMargin === undefined && statedBy(scope, trainer, 'exitAfter') !== undefined;
   const saveDir = `${dir}/checkpoints`;
   const saveEvery = saveEveryOf(scope) ?? trainer.defaultSaveEvery;
-  const loaded = part.weightsOnly ? undefined : origin?.writer;
+  const loaded = part.weightsOnly ? undefined : origin?.savedBy;
   const run = {
     own: userPart(scope),
     resources,
@@ -129,7 +133,7 @@ function buildStage(scope: Scope, part: Part): [PlannedStage, NonNullable<Traini
     reversedFraction: lr?.fraction === 'S/T-fork',
     exitAfterSeconds: rangeTest || exitsItself ? null : exitAfterSeconds(scope, resources),
     source: loaded ? { resources: loaded.resources, rate: loaded.stage.training.rate } : null,
-    origin: origin ? describeOrigin(origin, part.diet) : undefined,
+    origin: origin ? describeOrigin(origin, part.dataHistory) : undefined,
   };
 
   const stage: PlannedStage = extend(place, {
@@ -152,7 +156,7 @@ function buildStage(scope: Scope, part: Part): [PlannedStage, NonNullable<Traini
     logFile: null,
     policy: policyOf(scope, part.recover),
   });
-  const { runSettings } = origin?.writer.stage.training ?? {};
+  const { runSettings } = origin?.savedBy.stage.training ?? {};
   if (runSettings && stage.training) stage.training.runSettings = runSettings;
   return [stage, run];
 }
@@ -164,26 +168,33 @@ function buildRangeTest(scope: Scope, part: Part): PlannedStage {
   return stage;
 }
 
-function buildWriter(scope: Scope, part: Part): Writer {
-  const { suffix, diet, resources, planned, weightsOnly, startStep } = part;
+function buildWriter(scope: Scope, part: Part): LineageStage {
+  const { suffix, dataHistory, resources, planned, weightsOnly, startStep } = part;
   const { batch, thresholds } = part.batching;
   const [built, run] = buildStage(scope, part);
-  const stage = built as Writer['stage'];
+  const stage = built as LineageStage['stage'];
   const written = scope.layer.settings.horizon;
   const horizon =
     written === undefined
       ? null
       : { step: stepOf(scope, 'horizon', written, { batch, startStep }), batch };
-  const parent = part.origin?.writer.draft ?? null;
+  const parent = part.origin?.savedBy.unfinished ?? null;
   return {
     stage,
-    draft: addDraft(scope, diet.mix, { stage, run, parent, weightsOnly, thresholds, horizon }),
+    unfinished: addUnfinished(scope, dataHistory.mix, {
+      stage,
+      run,
+      parent,
+      weightsOnly,
+      thresholds,
+      horizon,
+    }),
     suffix,
-    layer: bequest(scope.layer, scope.planning.defaults.settings, planned.nominal),
+    layer: inheritedLayer(scope.layer, scope.planning.defaults.settings, planned.nominal),
     peak: planned.nominal,
     resources,
-    diet,
-    ...linkTo(part.weightsOnly ? null : (part.origin?.writer ?? null)),
+    dataHistory,
+    ...linkTo(part.weightsOnly ? null : (part.origin?.savedBy ?? null)),
   };
 }
 
@@ -214,52 +225,52 @@ function splitAtSwitch(
   scope: Scope,
   whole: Part,
   change: NonNullable<Variant['switch']>,
-): [Writer, Writer] {
+): [LineageStage, LineageStage] {
   const step = switchStep(scope, whole, parseShare(change.at));
   const before = buildWriter(
     { ...scope, name: `${scope.name}-before` },
     { ...whole, endStep: step },
   );
-  const origin: Origin = { writer: before, source: sourceAt(before, step) };
-  const diet = planDiet(scope, origin, { mix: change.data, field: 'switch.data' });
-  const rest = { ...whole, startStep: step, weightsOnly: false, parent: null, origin, diet };
+  const origin: Origin = { savedBy: before, source: sourceAt(before, step) };
+  const dataHistory = planDataHistory(scope, origin, { mix: change.data, field: 'switch.data' });
+  const rest = { ...whole, startStep: step, weightsOnly: false, parent: null, origin, dataHistory };
   return [before, buildWriter(scope, rest)];
 }
 
-export function planTraining(planning: Planning, group: Group, draft: Draft): Member {
-  const { origin } = draft;
-  let scope = scopeOf(planning, group, draft, origin?.writer.layer ?? planning.defaults);
-  let extent = extentOf(scope, draft);
+export function planTraining(planning: Planning, group: Group, outline: MemberOutline): Member {
+  const { origin } = outline;
+  let scope = scopeOf(planning, group, outline, origin?.savedBy.layer ?? planning.defaults);
+  let extent = extentOf(scope, outline);
   // The name is settled before any fallback applies, so that it never depends on one.
-  const name = draft.stem + (draft.namesLength ? `-r${extent.endStep - extent.startStep}` : '');
+  const name = outline.stem + (outline.namesLength ? `-r${extent.endStep - extent.startStep}` : '');
   scope = { ...scope, name };
   const used = Math.min(planning.choices.fallback(name), group.fallbacks?.length ?? 0);
   const fallback = group.fallbacks?.[used - 1];
   if (fallback) {
     scope = withLayer(scope, fallback, structurePath(group, `fallbacks[${used - 1}]`));
-    extent = extentOf(scope, draft);
+    extent = extentOf(scope, outline);
   }
 
   const stretch = extend(extent, { batch: extent.batching.batch });
   const { trainer } = trainerOf(scope);
-  const inheritsMix = scope.own.data === undefined && origin?.writer.diet.mix;
+  const inheritsMix = scope.own.data === undefined && origin?.savedBy.dataHistory.mix;
   const mix = inheritsMix ? undefined : scope.layer.settings.data;
   const suffix = name.slice(group.name.length);
   const part: Part = extend(extent, {
-    id: draft.id,
+    id: outline.id,
     origin,
-    parent: draft.parent,
-    diet: planDiet(scope, origin, { mix, field: 'data' }),
+    parent: outline.parent,
+    dataHistory: planDataHistory(scope, origin, { mix, field: 'data' }),
     planned: group.rangeTest ? NO_RATE : planRate(scope, extend(stretch, { trainer, origin })),
     recover: recoveryOf(scope, extend(stretch, { hasSource: origin !== null }), used),
     suffix,
   });
   if (group.rangeTest) return { stages: [buildRangeTest(scope, part)], name, suffix, last: null };
 
-  const change = draft.variant?.fields.switch ?? group.switch;
-  const [before, writer] = change
+  const change = outline.variant?.fields.switch ?? group.switch;
+  const [before, savedBy] = change
     ? splitAtSwitch(scope, part, change)
     : [null, buildWriter(scope, part)];
-  const stages: Member['stages'] = before ? [before.stage, writer.stage] : [writer.stage];
-  return { stages, name, suffix, last: { writer, step: extent.endStep } };
+  const stages: Member['stages'] = before ? [before.stage, savedBy.stage] : [savedBy.stage];
+  return { stages, name, suffix, last: { savedBy, step: extent.endStep } };
 }

@@ -4,7 +4,7 @@ import { shell } from '../../../generated/shell.ts';
 import { COMMON_FUNCTIONS, PLAIN_SHELL } from '../../job/script.ts';
 import type { Connection, RunOptions, RunResult } from '../connection.ts';
 import { quoteAll } from '../../model/quote.ts';
-import type { Output } from '../../schedulers/scheduler.ts';
+import type { CommandOutput } from '../../schedulers/scheduler.ts';
 
 export interface ShellRecord {
   kind: string;
@@ -65,7 +65,7 @@ function readRecord(bytes: Buffer): ShellRecord {
 }
 
 /** Runs a scheduler's own script. Output that was cut short has no exit code, and settles nothing. */
-export async function askScheduler(connection: Connection, script: string): Promise<Output> {
+export async function askScheduler(connection: Connection, script: string): Promise<CommandOutput> {
   const options = { timeoutMs: SCHEDULER_DEADLINE_MS, maxBytes: SCHEDULER_MAX_BYTES };
   const { exitCode, stdout, stderr } = await connection.run(script, options);
   return { exitCode, stdout: stdout.toString(), stderr };

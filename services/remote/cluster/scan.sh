@@ -1,5 +1,5 @@
 # shellcheck shell=bash
-# One look at every watched folder. Only logs that have grown, and jobs that have ended, cost a process.
+# One scan of every watched folder. Only logs that have grown, and jobs that have ended, cost a process.
 # shellcheck disable=SC2154
 
 log_keys=() log_groups=() log_paths=() log_offsets=()
@@ -29,7 +29,7 @@ watch_checkpoints() {
   anneal_list_steps "$2"
   for each in "${anneal_steps[@]}"; do
     ((each <= step)) || continue
-    # Looking into thousands of folders would outlast the look. A pin checks the one that it takes.
+    # Looking into thousands of folders would outlast the scan. A pin checks the one that it takes.
     if ((each > $3 && ++opened <= 50)); then
       anneal_has_step "$2" "$each" || continue
     else

@@ -6,11 +6,11 @@ import { jobFolder } from '../../store/worker/live-jobs.ts';
 import type { WatchedCampaign } from '../../store/worker/watched.ts';
 import { call, runScript, type ShellRecord } from './records.ts';
 
-/** The log bytes of one look. More than this is read by looks that follow at once. */
+/** The log bytes of one scan. More than this is read by scans that follow at once. */
 const LOG_BYTES = 4 * 2 ** 20;
 const MAX_BYTES = 64 * 2 ** 20;
 
-export interface Look {
+export interface Scan {
   /** The record of this kind for a stage's id, a job's id or a log's key. */
   find(kind: string, key: number | string): ShellRecord | undefined;
   /** When it began. */
@@ -19,17 +19,17 @@ export interface Look {
   skewMs: number;
 }
 
-/** A look that did not finish shows nothing. `suspects` are the campaigns that it may have hung on. */
-export interface FailedLook {
+/** A scan that did not finish shows nothing. `suspects` are the campaigns that it may have hung on. */
+export interface FailedScan {
   suspects: number[];
 }
 
-export async function look(
+export async function scan(
   connection: Connection,
   campaigns: WatchedCampaign[],
   closing: Set<number>,
   readMs: number,
-): Promise<Look | FailedLook> {
+): Promise<Scan | FailedScan> {
   const lines = [...watchLines(campaigns, closing), call('read_logs', LOG_BYTES)];
   const at = Date.now();
   const options = { timeoutMs: readMs + 20 * lines.length, maxBytes: MAX_BYTES };

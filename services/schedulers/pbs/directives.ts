@@ -1,5 +1,6 @@
 import { formatClock, headerLines, integer, wordsOf } from '../common.ts';
-import type { DirectiveOption, Resources } from '../scheduler.ts';
+import type { Resources } from '../../model/stage.ts';
+import type { DirectiveOption } from '../scheduler.ts';
 
 const OURS = 'Anneal sets it';
 const ONE_JOB = 'a stage runs as one batch job at a time';

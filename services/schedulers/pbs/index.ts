@@ -1,8 +1,14 @@
 // OpenPBS and PBS Professional. The quirks named here were measured on OpenPBS 23.06.
 import { shell } from '../../../generated/shell.ts';
 import { quote, quoteAll } from '../../model/quote.ts';
-import { complaint, fragment, judgeSubmit, linesOf } from '../common.ts';
-import type { FindResult, Output, Scheduler, Submission, SubmitResult } from '../scheduler.ts';
+import { failureText, shellFragment, judgeSubmit, linesOf } from '../common.ts';
+import type {
+  FindResult,
+  CommandOutput,
+  Scheduler,
+  Submission,
+  SubmitResult,
+} from '../scheduler.ts';
 import { directives, nodesAskedBy, optionsIn, reserved } from './directives.ts';
 import { readPoll, sequenceOf } from './poll.ts';
 
@@ -28,7 +34,7 @@ function submitCommand({ name, token, after }: Submission): string[] {
   ];
 }
 
-function readSubmit(output: Output): SubmitResult {
+function readSubmit(output: CommandOutput): SubmitResult {
   const whole = linesOf(output.stdout).filter((line) => ID_LINE.test(line));
   // A site's wrapper prints notices round the id, and one of them may be a bare number.
   const candidates = [
@@ -39,22 +45,22 @@ function readSubmit(output: Output): SubmitResult {
   return judgeSubmit('qsub', output, candidates.find((ids) => ids.length > 0) ?? [], SIGNS);
 }
 
-function readFind(output: Output): FindResult {
+function readFind(output: CommandOutput): FindResult {
   // With history off, `qselect -x` complains, finds nothing and exits with 0.
   if (output.exitCode !== 0 || /^qselect:/m.test(output.stderr)) {
-    return { kind: 'unknown', message: complaint('qselect', output) };
+    return { kind: 'unknown', message: failureText('qselect', output) };
   }
   return { kind: 'found', ids: linesOf(output.stdout).filter((line) => ID_LINE.test(line)) };
 }
 
-const WITH_HISTORY = fragment(shell['services/schedulers/pbs/with-history.sh']);
+const WITH_HISTORY = shellFragment(shell['services/schedulers/pbs/with-history.sh']);
 
 export const pbs: Scheduler = {
   directives,
   optionsIn,
   reserved,
   nodesAskedBy,
-  prelude: fragment(shell['services/schedulers/pbs/prelude.sh']),
+  prelude: shellFragment(shell['services/schedulers/pbs/prelude.sh']),
   submitCommand,
   readSubmit,
   findScript: (name) => `${WITH_HISTORY}\nwith_history qselect -u "$(id -un)" -N ${quote(name)}`,
@@ -67,5 +73,5 @@ export const pbs: Scheduler = {
   cancelScript: (ids) => (ids.length > 0 ? `qdel ${quoteAll(ids)}` : ':'),
   sameJob: (a, b) => sequenceOf(a) === sequenceOf(b),
   commands: ['qsub', 'qstat', 'qselect', 'qdel'],
-  probeScript: fragment(shell['services/schedulers/pbs/probe.sh']),
+  probeScript: shellFragment(shell['services/schedulers/pbs/probe.sh']),
 };

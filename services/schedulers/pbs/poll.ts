@@ -1,5 +1,6 @@
-import { complaint, GONE, integer, linesOf, oneLine, readClock } from '../common.ts';
-import type { Output, PollResult, SchedulerView } from '../scheduler.ts';
+import { failureText, GONE, integer, linesOf, oneLine, readClock } from '../common.ts';
+import type { SchedulerStatus } from '../../model/facts.ts';
+import type { CommandOutput, PollResult } from '../scheduler.ts';
 import { readListing, type Attributes } from './listing.ts';
 
 /** One unknown (153) or finished (35) id sets the exit code, though the rest of the output is good. */
@@ -7,7 +8,7 @@ const ANSWERED = new Set([0, 35, 153]);
 const UNKNOWN = /^qstat: Unknown Job Id (\S+)/;
 const FINISHED = /^qstat: (\S+) Job has finished/;
 
-const STATES = new Map<string, SchedulerView['state']>([
+const STATES = new Map<string, SchedulerStatus['state']>([
   ['Q', 'queued'],
   ['W', 'queued'],
   ['T', 'queued'],
@@ -29,7 +30,7 @@ const DEPENDENCY_HOLD = '22';
 const TERMINATED = '91';
 const FINISHED_ELSEWHERE = '92';
 const KILLED_BY_SIGTERM = 271;
-const CAUSES: [SchedulerView['cause'], number[]][] = [
+const CAUSES: [SchedulerStatus['cause'], number[]][] = [
   ['walltime', [-29]],
   ['out_of_memory', [-26, -27]],
   ['node_failure', [-4, -5, -6, -14, -20]],
@@ -41,7 +42,7 @@ export function sequenceOf(id: string): string {
   return id.split(/[.@]/, 1)[0] ?? id;
 }
 
-export function readPoll(output: Output, ids: string[]): PollResult {
+export function readPoll(output: CommandOutput, ids: string[]): PollResult {
   if (ids.length === 0) return { kind: 'seen', jobs: new Map() };
   const errors = linesOf(output.stderr).filter((line) => line.startsWith('qstat:'));
   const unknown = named(errors, UNKNOWN);
@@ -51,7 +52,7 @@ export function readPoll(output: Output, ids: string[]): PollResult {
     ANSWERED.has(output.exitCode ?? -1) &&
     errors.every((line) => UNKNOWN.test(line) || FINISHED.test(line)) &&
     listing.jobs.size + errors.length > 0;
-  if (!answered) return { kind: 'unknown', message: complaint('qstat', output) };
+  if (!answered) return { kind: 'unknown', message: failureText('qstat', output) };
 
   // With -E, qstat passes over an unknown id in silence. Silence proves nothing in the JSON form,
   // which also passes over jobs that exist, or in text that stops before a job's closing blank line.
@@ -62,7 +63,7 @@ export function readPoll(output: Output, ids: string[]): PollResult {
   }
 
   const bySequence = new Map([...listing.jobs].map(([id, job]) => [sequenceOf(id), job]));
-  const jobs = new Map<string, SchedulerView>();
+  const jobs = new Map<string, SchedulerStatus>();
   for (const id of ids) {
     const sequence = sequenceOf(id);
     const attributes = listing.jobs.get(id) ?? bySequence.get(sequence);
@@ -83,7 +84,7 @@ function named(errors: string[], pattern: RegExp): Set<string> {
   return new Set(errors.flatMap((line) => pattern.exec(line)?.[1] ?? []).map(sequenceOf));
 }
 
-function viewOf(job: Attributes): SchedulerView | null {
+function viewOf(job: Attributes): SchedulerStatus | null {
   const state = stateOf(job);
   if (state === undefined) return null;
   const ended = state === 'ended';
@@ -100,7 +101,7 @@ function viewOf(job: Attributes): SchedulerView | null {
   };
 }
 
-function stateOf(job: Attributes): SchedulerView['state'] | undefined {
+function stateOf(job: Attributes): SchedulerStatus['state'] | undefined {
   const letter = job.get('job_state') ?? '';
   const substate = job.get('substate');
   if (letter === 'M' && substate === FINISHED_ELSEWHERE) return 'ended';
@@ -110,7 +111,7 @@ function stateOf(job: Attributes): SchedulerView['state'] | undefined {
   return STATES.get(letter);
 }
 
-function causeOf(job: Attributes): SchedulerView['cause'] {
+function causeOf(job: Attributes): SchedulerStatus['cause'] {
   const status = integer(job.get('Exit_status'));
   const comment = commentOf(job, 'ended') ?? '';
   if (status === 0 || job.get('job_state') === 'M') return null;
@@ -125,7 +126,7 @@ function causeOf(job: Attributes): SchedulerView['cause'] {
   return CAUSES.find(([, statuses]) => statuses.includes(status))?.[0] ?? null;
 }
 
-function commentOf(job: Attributes, state: SchedulerView['state']): string | null {
+function commentOf(job: Attributes, state: SchedulerStatus['state']): string | null {
   const comment = job.get('comment') ?? '';
   // The start of such a comment only lists the nodes, at any length.
   if (comment.startsWith('Job run at')) {

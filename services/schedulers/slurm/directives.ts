@@ -1,5 +1,6 @@
 import { formatClock, headerLines, wordsOf } from '../common.ts';
-import type { DirectiveOption, Resources } from '../scheduler.ts';
+import type { Resources } from '../../model/stage.ts';
+import type { DirectiveOption } from '../scheduler.ts';
 
 const OURS = ['job-name', 'output', 'error', 'chdir', 'dependency', 'requeue', 'quiet'];
 const NOT_ONE_JOB = ['array', 'wait', 'wrap', 'test-only'];

@@ -1,8 +1,14 @@
 // Slurm, with or without accounting. The quirks named here were measured on 22.05.
 import { shell } from '../../../generated/shell.ts';
 import { quote, quoteAll } from '../../model/quote.ts';
-import { complaint, fragment, judgeSubmit, linesOf } from '../common.ts';
-import type { FindResult, Output, Scheduler, Submission, SubmitResult } from '../scheduler.ts';
+import { failureText, shellFragment, judgeSubmit, linesOf } from '../common.ts';
+import type {
+  FindResult,
+  CommandOutput,
+  Scheduler,
+  Submission,
+  SubmitResult,
+} from '../scheduler.ts';
 import { directives, optionsIn, reserved } from './directives.ts';
 import { readPoll } from './poll.ts';
 
@@ -46,19 +52,19 @@ function idsIn(stdout: string): string[] {
   return [...new Set(linesOf(stdout).flatMap((line) => ID_LINE.exec(line)?.[1] ?? []))];
 }
 
-function readSubmit(output: Output): SubmitResult {
+function readSubmit(output: CommandOutput): SubmitResult {
   return judgeSubmit('sbatch', output, idsIn(output.stdout), SIGNS);
 }
 
-function readFind(output: Output): FindResult {
-  if (output.exitCode !== 0) return { kind: 'unknown', message: complaint('squeue', output) };
+function readFind(output: CommandOutput): FindResult {
+  if (output.exitCode !== 0) return { kind: 'unknown', message: failureText('squeue', output) };
   return { kind: 'found', ids: idsIn(output.stdout) };
 }
 
 // A user's defaults, such as SQUEUE_PARTITION, would hide jobs, and hidden jobs look gone.
 const NO_FILTERS = 'unset "${!SQUEUE_@}" "${!SACCT_@}" "${!SCANCEL_@}"';
-const FIND = fragment(shell['services/schedulers/slurm/find.sh']);
-const POLL = fragment(shell['services/schedulers/slurm/poll.sh']);
+const FIND = shellFragment(shell['services/schedulers/slurm/find.sh']);
+const POLL = shellFragment(shell['services/schedulers/slurm/poll.sh']);
 
 export const slurm: Scheduler = {
   directives,
@@ -66,7 +72,7 @@ export const slurm: Scheduler = {
   reserved,
   // The only option that would is reserved.
   nodesAskedBy: () => null,
-  prelude: fragment(shell['services/schedulers/slurm/prelude.sh']),
+  prelude: shellFragment(shell['services/schedulers/slurm/prelude.sh']),
   submitCommand,
   readSubmit,
   findScript: (name) => [NO_FILTERS, `set -- ${quote(name)}`, FIND].join('\n'),
@@ -76,5 +82,5 @@ export const slurm: Scheduler = {
   cancelScript: (ids) => (ids.length > 0 ? `${NO_FILTERS}\nscancel ${quoteAll(ids)}` : ':'),
   sameJob: (a, b) => a === b,
   commands: ['sbatch', 'squeue', 'scancel'],
-  probeScript: fragment(shell['services/schedulers/slurm/probe.sh']),
+  probeScript: shellFragment(shell['services/schedulers/slurm/probe.sh']),
 };

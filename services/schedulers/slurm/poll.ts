@@ -1,8 +1,9 @@
-import { complaint, GONE, integer, linesOf, oneLine, readClock } from '../common.ts';
-import type { Output, PollResult, SchedulerView } from '../scheduler.ts';
+import { failureText, GONE, integer, linesOf, oneLine, readClock } from '../common.ts';
+import type { SchedulerStatus } from '../../model/facts.ts';
+import type { CommandOutput, PollResult } from '../scheduler.ts';
 import { expandHosts } from './hostlist.ts';
 
-type State = SchedulerView['state'];
+type State = SchedulerStatus['state'];
 
 const LIVE: [State, string[]][] = [
   ['queued', ['PENDING', 'REQUEUED', 'REQUEUE_FED', 'CONFIGURING']],
@@ -12,7 +13,7 @@ const LIVE: [State, string[]][] = [
   ['suspended', ['SUSPENDED', 'STOPPED']],
 ];
 
-const ENDED = new Map<string, SchedulerView['cause']>([
+const ENDED = new Map<string, SchedulerStatus['cause']>([
   ['COMPLETED', null],
   ['FAILED', null],
   ['TIMEOUT', 'walltime'],
@@ -30,14 +31,14 @@ const LAUNCH_FAILURE = 128 + 53;
 
 const HELD = /^JobHeld|^JobHoldMaxRequeue|held|^DependencyNeverSatisfied/;
 
-export function readPoll(output: Output, ids: string[]): PollResult {
+export function readPoll(output: CommandOutput, ids: string[]): PollResult {
   const lines = linesOf(output.stdout);
   // The header shows that squeue itself answered, and not a wrapper with a notice.
   const queue = lines.findIndex((line) => line.includes('JOBID|STATE|'));
   const history = lines.indexOf('anneal:sacct', queue);
   const end = lines.indexOf('anneal:end', history);
   if (output.exitCode !== 0 || queue < 0 || history < 0 || end < 0) {
-    return { kind: 'unknown', message: complaint('squeue', output) };
+    return { kind: 'unknown', message: failureText('squeue', output) };
   }
   const listing = lines.slice(queue + 1, history);
   const live = rowsById(listing);
@@ -47,7 +48,7 @@ export function readPoll(output: Output, ids: string[]): PollResult {
     listing.filter((line) => !/^\d+\|/.test(line)).flatMap((line) => line.match(/\d+/g) ?? []),
   );
 
-  const jobs = new Map<string, SchedulerView>();
+  const jobs = new Map<string, SchedulerStatus>();
   for (const id of ids) {
     const row = live.get(id);
     if (row) {
@@ -67,7 +68,7 @@ function rowsById(lines: string[]): Map<string, string[]> {
   return new Map(rows.map(([id = '', ...fields]) => [id, fields]));
 }
 
-function viewOf(row: string[]): SchedulerView | null {
+function viewOf(row: string[]): SchedulerStatus | null {
   const [status = '', exit = '', elapsed, hosts = '', restarts, reason = ''] = row;
   // sacct writes "CANCELLED by 1000".
   const word = status.split(' ', 1)[0] ?? '';

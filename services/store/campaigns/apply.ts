@@ -7,8 +7,9 @@ import { renderScript } from '../../job/script.ts';
 import type { Tx } from '../db.ts';
 import { dropMetricsAfter } from '../metrics.ts';
 import { asJson, toDate, updateRows } from '../rows.ts';
+import { toStored } from '../stored-names.ts';
 import type { Change } from './change.ts';
-import type { Loaded } from './load.ts';
+import type { LoadedCampaign } from './load.ts';
 import { jobColumns } from './new-job.ts';
 
 /** The sweep finds whatever is due, about once a second. Sooner than this, a message is quicker. */
@@ -21,13 +22,13 @@ interface Writes {
   jobs: Row[];
   newJobs: Prisma.JobCreateManyInput[];
   droppedJobs: number[];
-  /** Whether the cluster's holder has something new to do or to watch. */
+  /** Whether the cluster's worker has something new to do or to watch. */
   work: boolean;
 }
 
 export async function applyDecision(
   change: Change,
-  loaded: Loaded,
+  loaded: LoadedCampaign,
   decision: Decision,
 ): Promise<void> {
   const { tx } = change;
@@ -63,22 +64,21 @@ function collectStage(
   { status }: StageSnapshot,
 ): void {
   if (isDeepStrictEqual(before.status, status)) return;
-  const { startedAt, endedAt, savedAt, chore, watched } = status;
+  const { startedAt, endedAt, savedAt, operation, watched } = status;
   writes.stages.push({
     id,
-    ...status,
+    ...toStored(status),
     startedAt: toDate(startedAt),
     endedAt: toDate(endedAt),
     savedAt: toDate(savedAt),
-    choreDue: chore !== null && status.choreResult === null,
   });
-  if (chore && chore.serial !== before.status.chore?.serial) writes.work = true;
+  if (operation && operation.serial !== before.status.operation?.serial) writes.work = true;
   if (watched && !before.status.watched && !before.spec.launch) writes.work = true;
 }
 
 function collectJobs(
   writes: Writes,
-  loaded: Loaded,
+  loaded: LoadedCampaign,
   stageId: number,
   before: StageSnapshot,
   after: StageSnapshot,
@@ -129,7 +129,7 @@ async function abandonAfter(tx: Tx, stageId: number, step: number): Promise<void
 
 async function writeCampaign(
   { tx, wakeUps }: Change,
-  loaded: Loaded,
+  loaded: LoadedCampaign,
   { next, wakeAt }: Decision,
 ): Promise<void> {
   if (wakeAt !== null && wakeAt - Date.now() < SOON_MS) {

@@ -48,6 +48,6 @@ export async function lockCampaignNamed(tx: Tx, name: string): Promise<number> {
  * Postgres ends a transaction that is idle for a few seconds, so that a frozen process frees its
  * locks. On a busy machine, hundreds of stages can take longer than that to think about.
  */
-export async function allowFor(tx: Tx, stages: number): Promise<void> {
+export async function extendIdleTimeout(tx: Tx, stages: number): Promise<void> {
   if (stages > 200) await tx.$executeRaw`SET LOCAL idle_in_transaction_session_timeout = '60s'`;
 }

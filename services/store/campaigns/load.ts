@@ -5,7 +5,7 @@ import {
   type CampaignStatus,
   type JobSnapshot,
   type JobStatus,
-  type LogSight,
+  type LogSnapshot,
   newJobStatus,
   type Snapshot,
   type StageSnapshot,
@@ -17,10 +17,11 @@ import type { PlannedStage } from '../../model/stage.ts';
 import type { ClusterState } from '../../model/states.ts';
 import type { Tx } from '../db.ts';
 import { fromJson, toTime } from '../rows.ts';
-import { allowFor } from './change.ts';
+import { fromStored } from '../stored-names.ts';
+import { extendIdleTimeout } from './change.ts';
 import { withSpecs } from './specs.ts';
 
-export interface Loaded {
+export interface LoadedCampaign {
   id: number;
   clusterId: number;
   scheduler: Target['scheduler'];
@@ -36,7 +37,7 @@ export interface Loaded {
 const LOG_COLUMNS = { stageId: true, digest: true, behind: true, error: true } as const;
 type LogRow = Pick<Log, keyof typeof LOG_COLUMNS>;
 
-export async function loadCampaign(tx: Tx, id: number): Promise<Loaded> {
+export async function loadCampaign(tx: Tx, id: number): Promise<LoadedCampaign> {
   const campaign = await tx.campaign.findUniqueOrThrow({
     where: { id },
     include: { cluster: true },
@@ -49,7 +50,7 @@ export async function loadCampaign(tx: Tx, id: number): Promise<Loaded> {
       orderBy: { position: 'asc' },
     }),
   );
-  await allowFor(tx, stages.length);
+  await extendIdleTimeout(tx, stages.length);
   const jobs = await tx.job.findMany({
     where: { campaignId: id, state: { not: 'ended' } },
     omit: { script: true },
@@ -70,7 +71,7 @@ export async function loadCampaign(tx: Tx, id: number): Promise<Loaded> {
   // The oldest live job of each stage whose log has an opening loss, and the step that it loaded.
   const openedFrom = new Map(
     jobs
-      .filter(({ log }) => log && logSight(log).digest.opening)
+      .filter(({ log }) => log && logSnapshot(log).digest.opening)
       .map((job) => [job.stageId, job.fromStep] as const)
       .reverse(),
   );
@@ -131,14 +132,14 @@ export async function loadCampaign(tx: Tx, id: number): Promise<Loaded> {
 async function loadExternalLogs(
   tx: Tx,
   stages: { id: number; spec: PlannedStage }[],
-): Promise<Map<number, LogSight>> {
+): Promise<Map<number, LogSnapshot>> {
   const ids = stages.filter(({ spec }) => spec.logFile !== null).map((stage) => stage.id);
   if (ids.length === 0) return new Map();
   const logs = await tx.log.findMany({
     where: { stageId: { in: ids }, jobId: null },
     select: LOG_COLUMNS,
   });
-  return new Map(logs.map((log) => [log.stageId, logSight(log)]));
+  return new Map(logs.map((log) => [log.stageId, logSnapshot(log)]));
 }
 
 /** From the metrics, which hold each validation with its step in whichever order logs were read. */
@@ -184,7 +185,7 @@ async function sourceLoss(
   return row?.loss ?? null;
 }
 
-function logSight(log: LogRow): LogSight {
+function logSnapshot(log: LogRow): LogSnapshot {
   const digest = fromJson<LogDigest>(log.digest);
   return { digest, behind: log.behind, error: log.error ?? digest.unreadable };
 }
@@ -207,9 +208,7 @@ function stageStatus(row: Omit<Stage, 'spec'>): StageStatus {
     pinnedOwnBytes: row.pinnedOwnBytes,
     sourceAbandoned: row.sourceAbandoned,
     watched: row.watched,
-    chore: fromJson(row.chore),
-    choreResult: fromJson(row.choreResult),
-    memory: fromJson(row.memory),
+    ...fromStored(row),
   };
 }
 
@@ -224,7 +223,7 @@ function jobSnapshot(row: Omit<Job, 'script'> & { log: LogRow | null }): JobSnap
     schedulerId: row.schedulerId,
     comment: row.comment,
     facts: fromJson(row.facts),
-    log: row.log && logSight(row.log),
+    log: row.log && logSnapshot(row.log),
     status: {
       ...newJobStatus(),
       state: row.state as JobStatus['state'],

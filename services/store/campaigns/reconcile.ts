@@ -4,7 +4,7 @@ import type { NewEvent } from '../../model/events.ts';
 import { InvalidInput } from '../../model/mistakes.ts';
 import { applyDecision } from './apply.ts';
 import { type Change, change, lockCampaign, type StoreContext } from './change.ts';
-import { type Loaded, loadCampaign } from './load.ts';
+import { type LoadedCampaign, loadCampaign } from './load.ts';
 import { freshPlan, planAgain, storePlan } from './replan.ts';
 
 /** Returns the events that it recorded. */
@@ -15,7 +15,7 @@ export function reconcileCampaign(context: StoreContext, id: number): Promise<Ne
   });
 }
 
-async function loadUpToDate(change: Change, id: number): Promise<Loaded> {
+async function loadUpToDate(change: Change, id: number): Promise<LoadedCampaign> {
   const loaded = await loadCampaign(change.tx, id);
   const fresh = await freshPlan(change.tx, loaded);
   if (!fresh) return loaded;

@@ -9,17 +9,17 @@ import type { Mistake, Plan } from '../../model/stage.ts';
 import type { Tx } from '../db.ts';
 import { asJson, fromJson } from '../rows.ts';
 import type { Change } from './change.ts';
-import type { Loaded } from './load.ts';
+import type { LoadedCampaign } from './load.ts';
 import { storeStages } from './stages.ts';
 
-const revisionOf = ({ id, revision }: Loaded): { campaignId: number; number: number } => ({
+const revisionOf = ({ id, revision }: LoadedCampaign): { campaignId: number; number: number } => ({
   campaignId: id,
   number: revision,
 });
 
 export async function planAgain(
   tx: Tx,
-  loaded: Loaded,
+  loaded: LoadedCampaign,
   { status, stages }: Snapshot,
 ): Promise<Plan | InvalidInput> {
   const stored = await tx.revision.findUniqueOrThrow({
@@ -35,7 +35,7 @@ export async function planAgain(
 }
 
 /** Null if the stored stages' sample orders still hold. */
-export async function freshPlan(tx: Tx, loaded: Loaded): Promise<Plan | null> {
+export async function freshPlan(tx: Tx, loaded: LoadedCampaign): Promise<Plan | null> {
   const { snapshot } = loaded;
   if (!snapshot.stages.some(hasStaleOrder)) return null;
   const replanned = await planAgain(tx, loaded, snapshot);
@@ -45,7 +45,7 @@ export async function freshPlan(tx: Tx, loaded: Loaded): Promise<Plan | null> {
 /** Nobody is there to read the answer, so a warning that is new becomes an event. */
 export async function storePlan(
   { tx, events }: Change,
-  loaded: Loaded,
+  loaded: LoadedCampaign,
   { name, cluster, stages, warnings }: Plan,
 ): Promise<void> {
   await storeStages(tx, loaded.id, stages);

@@ -14,7 +14,7 @@ import { loadCampaign } from './load.ts';
 import { reconcile } from './reconcile.ts';
 import { freshPlan } from './replan.ts';
 
-export interface Revise {
+export interface RevisionRequest {
   definition: Definition;
   target: Target;
   /** Null revises whichever revision is the latest. */
@@ -23,7 +23,7 @@ export interface Revise {
   dryRun: boolean;
 }
 
-export interface Revised {
+export interface RevisionResult {
   revision: number;
   /** False when the definition and its plan are those already stored. */
   changed: boolean;
@@ -34,8 +34,8 @@ export interface Revised {
 export function reviseCampaign(
   context: StoreContext,
   name: string,
-  request: Revise,
-): Promise<Revised> {
+  request: RevisionRequest,
+): Promise<RevisionResult> {
   const { definition, target, ifRevision, actor, dryRun } = request;
   return change(context, async (change) => {
     const { tx } = change;

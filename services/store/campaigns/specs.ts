@@ -1,7 +1,6 @@
 // Planned stages are large and rarely change, so each process keeps those that it has read.
 import { createHash } from 'node:crypto';
-import { mixOf } from '../../model/shares.ts';
-import type { PlannedStage } from '../../model/stage.ts';
+import { listsAndShares, type PlannedStage } from '../../model/stage.ts';
 import { withoutContents } from '../../model/checkpoint-layout.ts';
 import type { Tx } from '../db.ts';
 import { fromJson } from '../rows.ts';
@@ -18,17 +17,17 @@ export function hashOf(value: unknown): string {
 /** Changes with anything that a job of the stage would see. */
 export function launchHashOf({ launch, source, data, checkpoints }: PlannedStage): string {
   const saves = checkpoints && { ...checkpoints, layout: withoutContents(checkpoints.layout) };
-  return hashOf([launch, source?.stage, source?.step, mixOf(data), saves]);
+  return hashOf([launch, source?.stage, source?.step, listsAndShares(data), saves]);
 }
 
 /** Tells one stage's weights from those that another definition left in the same folder. */
-export function identityOf({ launch, source, data, startStep, endStep }: PlannedStage): string {
+export function stageIdentity({ launch, source, data, startStep, endStep }: PlannedStage): string {
   return hashOf([
     source?.dir,
     source?.step,
     startStep,
     endStep,
-    mixOf(data),
+    listsAndShares(data),
     launch?.command,
     launch?.env,
     launch?.args,

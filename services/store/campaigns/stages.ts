@@ -1,7 +1,7 @@
 import type { PlannedStage } from '../../model/stage.ts';
 import type { Tx } from '../db.ts';
 import { asJson, updateRows } from '../rows.ts';
-import { allowFor } from './change.ts';
+import { extendIdleTimeout } from './change.ts';
 import { hashOf, launchHashOf } from './specs.ts';
 
 const WRITE_AT_ONCE = 500;
@@ -12,7 +12,7 @@ export async function storeStages(
   campaignId: number,
   stages: PlannedStage[],
 ): Promise<void> {
-  await allowFor(tx, stages.length);
+  await extendIdleTimeout(tx, stages.length);
   const rows = await tx.stage.findMany({
     where: { campaignId },
     select: { id: true, name: true, position: true, specHash: true },

@@ -12,7 +12,7 @@ import {
   finishTime,
   type StageProgress,
 } from './progress.ts';
-import { scopeFilter, type Scope } from './scope.ts';
+import { scopeFilter, type CampaignScope } from './scope.ts';
 import { jobCosts, USAGE_TOTALS, usageOf, type UsageTotals } from './usage.ts';
 
 export interface StatusRow extends UsageTotals {
@@ -41,7 +41,12 @@ export interface StatusRow extends UsageTotals {
 }
 
 /** One query, whatever the number of campaigns, stages and jobs, and it opens no stage's `spec`. */
-function statusRows(db: Db, scope: Scope, where: Prisma.Sql, take: number): Promise<StatusRow[]> {
+function statusRows(
+  db: Db,
+  scope: CampaignScope,
+  where: Prisma.Sql,
+  take: number,
+): Promise<StatusRow[]> {
   const visible = scope.length === 0 ? Prisma.empty : Prisma.sql`AND k.name = ANY(${scope})`;
   return db.$queryRaw<StatusRow[]>`
     SELECT c.id, c.name, c.state, c.reason, c.revision, c."outputDir", c."budgetNodeHours",
@@ -97,14 +102,18 @@ function campaignOf(row: StatusRow): Campaign {
   };
 }
 
-export async function readCampaign(db: Db, scope: Scope, name: string): Promise<Campaign | null> {
+export async function readCampaign(
+  db: Db,
+  scope: CampaignScope,
+  name: string,
+): Promise<Campaign | null> {
   const [row] = await statusRows(db, scope, Prisma.sql`c.name = ${name}`, 1);
   return row ? campaignOf(row) : null;
 }
 
 export async function listCampaigns(
   db: Db,
-  scope: Scope,
+  scope: CampaignScope,
   { limit, cursor, state, cluster }: PageQuery & { state?: CampaignState[]; cluster?: string },
 ): Promise<Page<Campaign>> {
   const filters = [Prisma.sql`true`];
@@ -125,14 +134,18 @@ export interface CampaignKey {
   clusterId: number;
 }
 
-export function findCampaign(db: Db, scope: Scope, name: string): Promise<CampaignKey | null> {
+export function findCampaign(
+  db: Db,
+  scope: CampaignScope,
+  name: string,
+): Promise<CampaignKey | null> {
   return db.campaign.findFirst({
     where: { name, cluster: { name: scopeFilter(scope) } },
     select: { id: true, name: true, revision: true, clusterId: true },
   });
 }
 
-export async function campaignNames(db: Db, scope: Scope): Promise<string[]> {
+export async function campaignNames(db: Db, scope: CampaignScope): Promise<string[]> {
   const rows = await db.campaign.findMany({
     where: { cluster: { name: scopeFilter(scope) } },
     select: { name: true },

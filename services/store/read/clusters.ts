@@ -6,7 +6,7 @@ import { MASK } from '../../definition/index.ts';
 import { OPEN_CAMPAIGN, type ClusterState } from '../../model/states.ts';
 import type { Db } from '../db.ts';
 import { iso, pageFrom } from './page.ts';
-import { inScope, scopeFilter, type Scope } from './scope.ts';
+import { inScope, scopeFilter, type CampaignScope } from './scope.ts';
 
 /** With its secrets sealed. */
 export function configOf(row: Pick<ClusterRow, 'config'>): ClusterConfig {
@@ -42,7 +42,7 @@ export async function describeCluster(db: Db, row: ClusterRow): Promise<Cluster>
 
 export async function listClusters(
   db: Db,
-  scope: Scope,
+  scope: CampaignScope,
   { limit, cursor }: PageQuery,
 ): Promise<Page<Cluster>> {
   const rows = await db.cluster.findMany({
@@ -54,11 +54,15 @@ export async function listClusters(
   return { items: await Promise.all(items.map((row) => describeCluster(db, row))), next };
 }
 
-export async function findCluster(db: Db, scope: Scope, name: string): Promise<ClusterRow | null> {
+export async function findCluster(
+  db: Db,
+  scope: CampaignScope,
+  name: string,
+): Promise<ClusterRow | null> {
   return inScope(scope, name) ? db.cluster.findUnique({ where: { name } }) : null;
 }
 
-export async function clusterNames(db: Db, scope: Scope): Promise<string[]> {
+export async function clusterNames(db: Db, scope: CampaignScope): Promise<string[]> {
   const rows = await db.cluster.findMany({
     where: { name: scopeFilter(scope) },
     select: { name: true },

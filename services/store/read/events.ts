@@ -5,10 +5,10 @@ import { EVENT_TYPES } from '../../model/events.ts';
 import type { Db } from '../db.ts';
 import { matchesType } from '../events.ts';
 import { byId, mapPage, pageFrom } from './page.ts';
-import { scopeFilter, type Scope } from './scope.ts';
+import { scopeFilter, type CampaignScope } from './scope.ts';
 
 export interface Audience {
-  scope: Scope;
+  scope: CampaignScope;
   /** Whether it may see what is done to tokens and webhooks, which belong to no cluster. */
   administration: boolean;
 }

@@ -5,11 +5,12 @@ import { tokensAt } from '../../model/batch.ts';
 import type { PlannedStage } from '../../model/stage.ts';
 import type { StageKind, StageState } from '../../model/states.ts';
 import type { Db } from '../db.ts';
+import { RENAMED_COLUMNS } from '../stored-names.ts';
 import { iso, mapPage, pageFrom } from './page.ts';
 import { finishTime, stageProgress, stageSecondsLeft } from './progress.ts';
 import { jobCosts, NO_USAGE, USAGE_TOTALS, usageOf, type UsageTotals } from './usage.ts';
 
-const SHOWN = { omit: { memory: true, chore: true, choreResult: true } } as const;
+const SHOWN = { omit: RENAMED_COLUMNS };
 type StageRow = Prisma.StageGetPayload<typeof SHOWN>;
 
 export function specOf(row: { spec: unknown }): PlannedStage {

@@ -3,9 +3,9 @@ import type { Delivery, Webhook } from '../../contract/webhooks.ts';
 import { MASK } from '../../definition/index.ts';
 import type { Sealer } from '../secrets.ts';
 import { webhookUrl } from '../webhooks.ts';
-import type { Attempt, DeliveryWithEvent, WebhookContext } from '../webhooks.ts';
+import type { DeliveryAttempt, DeliveryWithEvent, WebhookContext } from '../webhooks.ts';
 import { iso } from './page.ts';
-import { covers, type Scope } from './scope.ts';
+import { covers, type CampaignScope } from './scope.ts';
 
 /** Receivers take their keys in these parts of an address. Slack's is its whole path. */
 function shownUrl(url: string, format: string): string {
@@ -35,7 +35,7 @@ export function webhookOf(sealer: Sealer, row: WebhookRow): Webhook {
 }
 
 export function deliveryOf({ event, ...row }: DeliveryWithEvent): Delivery {
-  const history = row.history as unknown as Attempt[];
+  const history = row.history as unknown as DeliveryAttempt[];
   return {
     id: String(row.id),
     messageId: row.messageId,
@@ -55,7 +55,7 @@ export function deliveryOf({ event, ...row }: DeliveryWithEvent): Delivery {
 /** All that hear of no more than the scope, the oldest first. */
 export async function listWebhooks(
   { db, sealer }: WebhookContext,
-  scope: Scope,
+  scope: CampaignScope,
 ): Promise<Webhook[]> {
   const rows = await db.webhook.findMany({ orderBy: [{ createdAt: 'asc' }, { id: 'asc' }] });
   return rows.filter((row) => covers(scope, row.clusters)).map((row) => webhookOf(sealer, row));
@@ -63,7 +63,7 @@ export async function listWebhooks(
 
 export async function findWebhook(
   { db, sealer }: WebhookContext,
-  scope: Scope,
+  scope: CampaignScope,
   id: string,
 ): Promise<Webhook | null> {
   const row = await db.webhook.findUnique({ where: { id } });

@@ -7,6 +7,7 @@ import { jobColumns } from '../campaigns/new-job.ts';
 import { withSpecs } from '../campaigns/specs.ts';
 import type { Db } from '../db.ts';
 import { fromJson } from '../rows.ts';
+import { OPERATION_IS_DUE } from '../stored-names.ts';
 import { type Lease, recordFacts } from './lease.ts';
 
 export interface OpenCampaign {
@@ -35,7 +36,7 @@ export function loadOpenCampaigns(db: Db, clusterId: number): Promise<OpenCampai
   return db.campaign.findMany({
     where: {
       clusterId,
-      OR: [{ state: { in: [...OPEN_CAMPAIGN] } }, { stages: { some: { choreDue: true } } }],
+      OR: [{ state: { in: [...OPEN_CAMPAIGN] } }, { stages: { some: OPERATION_IS_DUE } }],
     },
     select: { id: true, name: true, revision: true },
     orderBy: { id: 'asc' },

@@ -4,7 +4,7 @@ import type { Tx } from '../db.ts';
 import { jsonText } from '../rows.ts';
 import { type Lease, recordFacts } from './lease.ts';
 
-/** What is left out stays as it is, so that a holder's several kinds of work do not undo each other. */
+/** What is left out stays as it is, so that a worker's several kinds of work do not undo each other. */
 export interface JobPatch {
   id: number;
   facts?: JobFacts;

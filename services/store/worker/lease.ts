@@ -1,6 +1,7 @@
-// One worker holds a cluster at a time. Leases go by the database's clock, which all workers share.
+// One worker has a cluster's lease at a time. Leases go by the database's clock, which all workers share.
 import { type Change, change, lockCampaign, type StoreContext } from '../campaigns/change.ts';
 import type { Db, Tx } from '../db.ts';
+import { COLUMN } from '../stored-names.ts';
 
 const LEASE_SECONDS = 8;
 
@@ -9,7 +10,7 @@ export interface Lease {
   epoch: number;
 }
 
-export interface HeldCluster {
+export interface LeasedCluster {
   id: number;
   name: string;
   config: unknown;
@@ -17,32 +18,31 @@ export interface HeldCluster {
   leaseEpoch: number;
 }
 
-/** Extends the holder's leases and, if `takeFree`, takes those that have run out. Returns all it holds. */
-export function keepLeases(db: Db, holder: string, takeFree: boolean): Promise<HeldCluster[]> {
-  return db.$queryRaw<HeldCluster[]>`
+/** Extends the worker's leases and, if `takeFree`, takes those that have run out. Returns all that it has. */
+export function keepLeases(db: Db, worker: string, takeFree: boolean): Promise<LeasedCluster[]> {
+  return db.$queryRaw<LeasedCluster[]>`
     UPDATE "Cluster" SET
-      "leaseEpoch" = "leaseEpoch" + ("leaseHolder" IS DISTINCT FROM ${holder})::int,
-      "leaseHolder" = ${holder},
+      "leaseEpoch" = "leaseEpoch" + (${COLUMN.leaseOwner} IS DISTINCT FROM ${worker})::int,
+      ${COLUMN.leaseOwner} = ${worker},
       "leaseUntil" = now() + make_interval(secs => ${LEASE_SECONDS})
-    WHERE "leaseHolder" = ${holder} OR (${takeFree} AND ("leaseUntil" IS NULL OR "leaseUntil" < now()))
+    WHERE ${COLUMN.leaseOwner} = ${worker} OR (${takeFree} AND ("leaseUntil" IS NULL OR "leaseUntil" < now()))
     RETURNING id, name, config, revision, "leaseEpoch"`;
 }
 
-export async function releaseLeases(db: Db, holder: string): Promise<void> {
-  await db.cluster.updateMany({
-    where: { leaseHolder: holder },
-    data: { leaseHolder: null, leaseUntil: null },
-  });
+export async function releaseLeases(db: Db, worker: string): Promise<void> {
+  await db.$executeRaw`
+    UPDATE "Cluster" SET ${COLUMN.leaseOwner} = NULL, "leaseUntil" = NULL
+    WHERE ${COLUMN.leaseOwner} = ${worker}`;
 }
 
 async function requireLease(tx: Tx, { clusterId, epoch }: Lease): Promise<void> {
-  const held =
+  const leased =
     await tx.$executeRaw`SELECT 1 FROM "Cluster" WHERE id = ${clusterId} AND "leaseEpoch" = ${epoch}`;
-  if (held === 0) throw new Error('Another worker holds the cluster now.');
+  if (leased === 0) throw new Error('Another worker has the lease now.');
 }
 
-/** Writes to a campaign as its cluster's holder. A worker that has lost its lease writes nothing. */
-export function asHolder<Result>(
+/** Writes to a campaign as its cluster's worker. A worker that has lost its lease writes nothing. */
+export function underLease<Result>(
   context: StoreContext,
   lease: Lease,
   campaignId: number,
@@ -55,21 +55,21 @@ export function asHolder<Result>(
   });
 }
 
-/** Like `asHolder`, for facts: the reconciler is then asked to look at them. */
+/** Like `underLease`, for facts: the reconciler is then asked to look at them. */
 export function recordFacts(
   context: StoreContext,
   lease: Lease,
   campaignId: number,
   work: (change: Change) => Promise<void>,
 ): Promise<void> {
-  return asHolder(context, lease, campaignId, async (change) => {
+  return underLease(context, lease, campaignId, async (change) => {
     await work(change);
     await change.tx.$executeRaw`UPDATE "Campaign" SET "dueAt" = now() WHERE id = ${campaignId}`;
     change.wakeUps.push(['reconcile', String(campaignId)]);
   });
 }
 
-export async function noteLook(
+export async function recordLastRead(
   db: Db,
   { clusterId, epoch }: Lease,
   data: { watchedAt?: Date; polledAt?: Date; pollError?: string | null },

@@ -1,6 +1,7 @@
-// The jobs of a cluster that have not ended, as its holder needs them.
+// The jobs of a cluster that have not ended, as its worker needs them.
 import type { JobFacts, StopRequest } from '../../model/facts.ts';
 import type { Db } from '../db.ts';
+import { COLUMN } from '../stored-names.ts';
 
 export interface LiveJob {
   id: number;
@@ -48,18 +49,22 @@ export function loadLiveJobs(
 }
 
 /** Which kinds of work are waiting. One cheap query, since it is asked every second. */
-export async function waitingWork(
+export async function dueWork(
   db: Db,
   clusterId: number,
-): Promise<{ submit: boolean; stop: boolean; chores: boolean }> {
+): Promise<{ submit: boolean; stop: boolean; operations: boolean }> {
   const [row] = await db.$queryRaw<
-    { submit: boolean | null; stop: boolean | null; chores: boolean }[]
+    { submit: boolean | null; stop: boolean | null; operations: boolean }[]
   >`
     SELECT bool_or(job."schedulerId" IS NULL) AS submit, bool_or(job.stop <> 'null') AS stop, EXISTS (
       SELECT FROM "Stage" AS stage JOIN "Campaign" AS campaign ON campaign.id = stage."campaignId"
-      WHERE stage."choreDue" AND campaign."clusterId" = ${clusterId}
-    ) AS chores
+      WHERE stage.${COLUMN.operationDue} AND campaign."clusterId" = ${clusterId}
+    ) AS operations
     FROM "Job" AS job JOIN "Campaign" AS campaign ON campaign.id = job."campaignId"
     WHERE job.state IN ('pending', 'queued', 'held', 'running', 'suspended') AND campaign."clusterId" = ${clusterId}`;
-  return { submit: row?.submit === true, stop: row?.stop === true, chores: row?.chores === true };
+  return {
+    submit: row?.submit === true,
+    stop: row?.stop === true,
+    operations: row?.operations === true,
+  };
 }

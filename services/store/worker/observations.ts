@@ -1,4 +1,4 @@
-// Stores what one look has shown of one campaign, all of it or none.
+// Stores what one scan has shown of one campaign, all of it or none.
 import type { MetricPoint } from '../../model/digest.ts';
 import type { LogState } from '../../logs/read-log.ts';
 import type { Change, StoreContext } from '../campaigns/change.ts';
@@ -8,7 +8,7 @@ import { saveMetrics } from '../metrics.ts';
 import { asJson } from '../rows.ts';
 import { type JobPatch, patchJobs } from './job-facts.ts';
 import { type Lease, recordFacts } from './lease.ts';
-import type { LogPlace, WatchedCampaign, WatchedStage } from './watched.ts';
+import type { LogPosition, WatchedCampaign, WatchedStage } from './watched.ts';
 
 export interface Observation {
   jobs: JobPatch[];
@@ -27,7 +27,7 @@ export interface Save {
 export interface LogRead {
   stageId: number;
   jobId: number | null;
-  before: LogPlace | null;
+  before: LogPosition | null;
   /** Where the next read begins. */
   offset: number;
   behind: boolean;
@@ -65,7 +65,7 @@ async function saveCheckpoints(
 ): Promise<void> {
   const { id: stageId, timeline, savedStep, spec } = stage;
   const { count } = await tx.stage.updateMany({
-    // A look that began before a rollback must not bring back what that moved aside.
+    // A scan that began before a rollback must not bring back what that moved aside.
     where: { id: stageId, timeline, savedStep },
     data: { savedStep: step, savedAt: new Date() },
   });

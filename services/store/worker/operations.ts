@@ -1,30 +1,31 @@
-import type { Chore, ChoreResult } from '../../model/facts.ts';
+import type { FileOperation, FileOperationResult } from '../../model/facts.ts';
 import type { PlannedStage } from '../../model/stage.ts';
 import type { StoreContext } from '../campaigns/change.ts';
 import { withSpecs } from '../campaigns/specs.ts';
 import type { Db } from '../db.ts';
-import { fromJson, jsonText } from '../rows.ts';
+import { jsonText } from '../rows.ts';
+import { COLUMN, fromStored, OPERATION_IS_DUE, RENAMED_COLUMNS } from '../stored-names.ts';
 import { type Lease, recordFacts } from './lease.ts';
 
-export interface DueChore {
+export interface DueOperation {
   stageId: number;
   campaignId: number;
   campaign: string;
   spec: PlannedStage;
-  chore: Chore;
+  operation: FileOperation;
   /** The stage is known to have run in its folder. */
   owned: boolean;
   savedStep: number | null;
 }
 
-export async function loadChores(db: Db, clusterId: number): Promise<DueChore[]> {
+export async function loadDueOperations(db: Db, clusterId: number): Promise<DueOperation[]> {
   const rows = await db.stage.findMany({
-    where: { choreDue: true, campaign: { clusterId } },
+    where: { ...OPERATION_IS_DUE, campaign: { clusterId } },
     select: {
       id: true,
       campaignId: true,
       specHash: true,
-      chore: true,
+      ...RENAMED_COLUMNS,
       startedAt: true,
       savedStep: true,
       campaign: { select: { name: true } },
@@ -36,21 +37,21 @@ export async function loadChores(db: Db, clusterId: number): Promise<DueChore[]>
     campaignId: stage.campaignId,
     campaign: stage.campaign.name,
     spec: stage.spec,
-    chore: fromJson<Chore>(stage.chore),
+    operation: fromStored(stage).operation as FileOperation,
     owned: stage.startedAt !== null,
     savedStep: stage.savedStep,
   }));
 }
 
-export function finishChore(
+export function finishOperation(
   context: StoreContext,
   lease: Lease,
-  due: DueChore,
-  result: ChoreResult,
+  due: DueOperation,
+  result: FileOperationResult,
 ): Promise<void> {
   return recordFacts(context, lease, due.campaignId, async ({ tx }) => {
     await tx.$executeRaw`
-      UPDATE "Stage" SET "choreResult" = ${jsonText(result)}::jsonb, "choreDue" = false
-      WHERE id = ${due.stageId} AND (chore ->> 'serial')::bigint = ${result.serial}`;
+      UPDATE "Stage" SET ${COLUMN.operationResult} = ${jsonText(result)}::jsonb, ${COLUMN.operationDue} = false
+      WHERE id = ${due.stageId} AND (${COLUMN.operation} ->> 'serial')::bigint = ${result.serial}`;
   });
 }

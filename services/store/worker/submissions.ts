@@ -4,9 +4,9 @@ import type { StoreContext } from '../campaigns/change.ts';
 import { withSpecs } from '../campaigns/specs.ts';
 import { fromJson } from '../rows.ts';
 import { patchJobs } from './job-facts.ts';
-import { asHolder, type Lease } from './lease.ts';
+import { underLease, type Lease } from './lease.ts';
 
-export interface Attempt {
+export interface SubmitAttempt {
   id: number;
   token: string;
   attempt: number;
@@ -31,8 +31,8 @@ export function beginAttempts(
   lease: Lease,
   campaignId: number,
   ids: number[],
-): Promise<Attempt[]> {
-  return asHolder(context, lease, campaignId, async ({ tx }) => {
+): Promise<SubmitAttempt[]> {
+  return underLease(context, lease, campaignId, async ({ tx }) => {
     const jobs = await tx.job.findMany({
       where: { id: { in: ids }, state: 'pending', schedulerId: null },
       select: {
@@ -62,7 +62,7 @@ export function beginAttempts(
     });
     const stages = new Map((await withSpecs(tx, rows)).map((stage) => [stage.id, stage]));
 
-    const attempts: Attempt[] = [];
+    const attempts: SubmitAttempt[] = [];
     for (const job of jobs.sort((a, b) => ids.indexOf(a.id) - ids.indexOf(b.id))) {
       const stage = stages.get(job.stageId);
       const facts = fromJson<JobFacts>(job.facts);

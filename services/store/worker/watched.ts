@@ -1,4 +1,4 @@
-// What a cluster's holder looks at: the stages with a job on the cluster, and external runs.
+// What a cluster's worker watches: the stages with a job on the cluster, and external runs.
 import { extend } from '../../model/extend.ts';
 import type { LogState } from '../../logs/read-log.ts';
 import type { PlannedStage } from '../../model/stage.ts';
@@ -21,16 +21,16 @@ export interface WatchedStage {
   timeline: number;
   watchError: string | null;
   /** An external run's. */
-  log: LogPlace | null;
+  log: LogPosition | null;
   jobs: WatchedJob[];
 }
 
 export interface WatchedJob extends LiveJob {
   schedulerId: string;
-  log: LogPlace | null;
+  log: LogPosition | null;
 }
 
-export interface LogPlace {
+export interface LogPosition {
   id: number;
   offset: number;
   position: number;
@@ -54,7 +54,7 @@ export async function loadWatched(db: Db, clusterId: number): Promise<WatchedCam
     ORDER BY stage.id`;
   if (rows.length === 0) return [];
   const jobs = await loadLiveJobs(db, clusterId, 'all');
-  const logs = await db.$queryRaw<(LogPlace & { stageId: number; jobId: number | null })[]>`
+  const logs = await db.$queryRaw<(LogPosition & { stageId: number; jobId: number | null })[]>`
     SELECT id, "stageId", "jobId", "offset"::float8, position::float8, behind, error FROM "Log"
     WHERE "jobId" = ANY(${jobs.map((job) => job.id)}::int[])
       OR ("jobId" IS NULL AND "stageId" = ANY(${rows.map((row) => row.id)}::int[]))`;

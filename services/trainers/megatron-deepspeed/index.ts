@@ -13,7 +13,7 @@ import {
   TRACKER,
 } from '../megatron.ts';
 import { given } from '../trainer.ts';
-import type { Invocation, Options, Run, RunLength, Trainer } from '../trainer.ts';
+import type { Invocation, Options, PlannedRun, RunLength, Trainer } from '../trainer.ts';
 
 /** The wrapper puts these flags after the user's, so only the variable can set them. */
 const FLAG_OF_VARIABLE: Record<string, string> = {
@@ -53,14 +53,14 @@ function leastPool({ batch, endStep }: RunLength): number {
   return global * Math.max(endStep, Math.ceil(samplesAt(batch, endStep) / global));
 }
 
-function trainIters({ batch, endStep, thresholds, rangeTest, order }: Run): number {
+function trainIters({ batch, endStep, thresholds, rangeTest, order }: PlannedRun): number {
   if (rangeTest) return endStep * FINDER_STEPS;
   if (!batch) return order?.horizon ?? endStep;
   return (order?.samples ?? leastPool({ batch, endStep, thresholds })) / batch.segments[0].global;
 }
 
 /** Ends a run short of TRAIN_ITERS. `--exit-interval` needs no batch, but skips the last validation. */
-function ending(run: Run): Options {
+function ending(run: PlannedRun): Options {
   const { batch, endStep, order } = run;
   if (run.rangeTest || trainIters(run) === endStep) return {};
   return batch && order
@@ -68,7 +68,7 @@ function ending(run: Run): Options {
     : { '--exit-interval': endStep };
 }
 
-function variables(run: Run): Invocation['env'] {
+function variables(run: PlannedRun): Invocation['env'] {
   const { batch, rate, sizes } = run;
   const iters = trainIters(run);
   const schedule = rate && scheduleOf(rate, run);
@@ -99,7 +99,7 @@ function variables(run: Run): Invocation['env'] {
   });
 }
 
-function invoke(run: Run): Invocation {
+function invoke(run: PlannedRun): Invocation {
   const { rate, endStep } = run;
   const env = variables(run);
   const implied: Options = {};

@@ -1,7 +1,7 @@
 // A planned curve in the terms of Megatron-DeepSpeed's scheduler, and the curves that it cannot follow.
 import { isEndless } from '../../model/rate.ts';
 import type { RateSchedule } from '../../model/rate.ts';
-import type { Options, Remark, Run } from '../trainer.ts';
+import type { Options, Remark, PlannedRun } from '../trainer.ts';
 
 /**
  * The trainer truncates fraction × samples, so a fraction that rounds low would lose a sample.
@@ -21,7 +21,7 @@ interface Schedule {
   options: Options;
 }
 
-export function scheduleOf(rate: RateSchedule, { reversedFraction, batch }: Run): Schedule {
+export function scheduleOf(rate: RateSchedule, { reversedFraction, batch }: PlannedRun): Schedule {
   const { decay, warmup, end } = rate;
   if ('plateau' in decay) {
     // A hold must end before the schedule does. This one cannot be reached, so it never ends.
@@ -68,7 +68,7 @@ function hasRoom({ warmup, decay, end }: RateSchedule): boolean {
   return (isHeld ? warmup + decay.descent + (decay.hold ?? 0) : warmup) < end;
 }
 
-export function reviewRate({ rate }: Run): Remark[] {
+export function reviewRate({ rate }: PlannedRun): Remark[] {
   if (rate && !hasRoom(rate)) {
     const message =
       'The inherited decay is shorter than one step of this batch. Give an `lr.decay`.';

@@ -29,8 +29,8 @@ export function firstSnapshot(planned: Plan, watchIntervalMs = 5000): Snapshot {
     'savedAt',
     'pinnedBytes',
     'pinnedOwnBytes',
-    'chore',
-    'choreResult',
+    'operation',
+    'operationResult',
   ];
   const status = {
     ...Object.fromEntries(unknown.map((name) => [name, null])),
@@ -130,22 +130,22 @@ export function simulateAnneal(
     check?.(snapshot, decision);
   }
 
-  function doChore({ spec, status: { chore, savedStep } }: StageSnapshot) {
+  function doOperation({ spec, status: { operation, savedStep } }: StageSnapshot) {
     const own = cluster.folder(spec.name);
-    if (chore.kind === 'prepare') {
+    if (operation.kind === 'prepare') {
       const pinned = !spec.source || cluster.pin(spec);
       return pinned
         ? { kind: 'prepared', pinned: { bytes: 1, ownBytes: 0 } }
         : { kind: 'failed', message: 'Gone.', doubtful: false };
     }
-    if (chore.kind === 'release') {
+    if (operation.kind === 'release') {
       own.source = null;
       return { kind: 'released' };
     }
     if (cluster.live().some((job) => job.spec.name === spec.name && job.state === 'running')) {
       cluster.wrongs.push(`${spec.name} was rolled back under a running job`);
     }
-    own.saved = own.saved.filter(({ step }) => step <= Math.min(chore.step, savedStep ?? -1));
+    own.saved = own.saved.filter(({ step }) => step <= Math.min(operation.step, savedStep ?? -1));
     return { kind: 'rolled-back', step: cluster.savedStep(spec.name), folder: 'aside' };
   }
 
@@ -153,8 +153,8 @@ export function simulateAnneal(
   function act() {
     let acted = false;
     mapStages((stage) => {
-      const { chore, choreResult } = stage.status;
-      if (stage.jobs.length === 0 && !chore) return stage;
+      const { operation, operationResult } = stage.status;
+      if (stage.jobs.length === 0 && !operation) return stage;
       const jobs = stage.jobs.toReversed().map((job) => {
         const { stop } = job.status;
         const onCluster = real.get(job.token);
@@ -175,12 +175,13 @@ export function simulateAnneal(
         }
         return job;
       });
-      const result = chore && !choreResult ? { ...doChore(stage), serial: chore.serial } : null;
+      const result =
+        operation && !operationResult ? { ...doOperation(stage), serial: operation.serial } : null;
       acted ||= result !== null;
       return {
         ...stage,
         jobs: jobs.reverse(),
-        status: result ? { ...stage.status, choreResult: result } : stage.status,
+        status: result ? { ...stage.status, operationResult: result } : stage.status,
       };
     });
     return acted;

@@ -1,4 +1,4 @@
-// A worker's hold on one cluster's login: when to connect, and when to wait for a person.
+// A worker's login at one cluster: when to connect, and when to wait for a person.
 import { isDeepStrictEqual } from 'node:util';
 import { mapClusterSecrets, type ClusterConfig } from '../../../services/schedulers/cluster.ts';
 import { parseDuration } from '../../../services/model/quantities.ts';
@@ -10,13 +10,13 @@ import {
   type Connection,
   type ConnectOptions,
 } from '../../../services/remote/connection.ts';
-import type { Context } from '../../context.ts';
+import type { WorkerContext } from '../../context.ts';
 import { openRequests } from './requests.ts';
-import { openStatus, type HeldCluster } from './status.ts';
+import { openStatus, type LinkedCluster } from './status.ts';
 
 const LONGEST_WAIT_MS = 300_000;
 
-export interface Link {
+export interface ClusterLink {
   /** Connects if that is allowed now. Null while the cluster is down or waits for a person. */
   connection(): Promise<Connection | null>;
   /** Starts on the logins and checks that are pending, and does not wait for them. */
@@ -27,10 +27,10 @@ export interface Link {
 }
 
 export function openLink(
-  context: Context,
-  cluster: HeldCluster & { config: unknown },
+  context: WorkerContext,
+  cluster: LinkedCluster & { config: unknown },
   onConnected: () => void,
-): Link {
+): ClusterLink {
   const status = openStatus(context, cluster);
   const closing = new AbortController();
   let config = cluster.config as ClusterConfig;

@@ -11,8 +11,8 @@ import {
 } from '../../../services/remote/connection.ts';
 import { oneLine } from '../../../services/schedulers/common.ts';
 import { ended, OPEN_REQUEST, readRequest } from '../../../services/store/cluster-requests.ts';
-import type { Context } from '../../context.ts';
-import type { HeldCluster } from './status.ts';
+import type { WorkerContext } from '../../context.ts';
+import type { LinkedCluster } from './status.ts';
 
 /** Within the two minutes that sshd allows a login by default. */
 const ANSWER_MS = 110_000;
@@ -21,7 +21,7 @@ const LOOK_MS = 200;
 
 type Columns = Prisma.ClusterRequestUpdateManyMutationInput;
 
-export interface Work {
+export interface RequestHandlers {
   logIn(options: ConnectOptions): Promise<Connection>;
   check(signal: AbortSignal): Promise<CheckResult>;
 }
@@ -31,7 +31,11 @@ export interface Requests {
   close(): Promise<void>;
 }
 
-export function openRequests({ db, log }: Context, cluster: HeldCluster, work: Work): Requests {
+export function openRequests(
+  { db, log }: WorkerContext,
+  cluster: LinkedCluster,
+  work: RequestHandlers,
+): Requests {
   const inHand = new Map<string, { kind: string; stop: AbortController; done: Promise<void> }>();
   let serving = Promise.resolve();
   let closed = false;

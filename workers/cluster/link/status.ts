@@ -5,18 +5,18 @@ import type { CheckResult } from '../../../services/remote/check.ts';
 import type { Connection } from '../../../services/remote/connection.ts';
 import { oneLine } from '../../../services/schedulers/common.ts';
 import { recordEvents } from '../../../services/store/events.ts';
-import type { Context } from '../../context.ts';
+import type { WorkerContext } from '../../context.ts';
 
-export interface HeldCluster {
+export interface LinkedCluster {
   id: number;
   name: string;
-  /** The lease's. Once another worker holds the cluster, nothing more is written. */
+  /** The lease's. Once another worker has it, nothing more is written. */
   epoch: number;
 }
 
 /** A change never rejects: if the database is away, the next `save` stores it. */
-export interface Status {
-  /** Reads what the last holder left, whose login is gone. Says whether a person is needed. */
+export interface LinkStatus {
+  /** Reads what the last worker left, whose login is gone. Says whether a person is needed. */
   takeOver(): Promise<boolean>;
   needsPerson(): boolean;
   connected(connection: Connection): Promise<void>;
@@ -34,9 +34,9 @@ interface Change {
   event?: { type: EventType; message: string };
 }
 
-export function openStatus({ db, queues, log }: Context, cluster: HeldCluster): Status {
+export function openStatus({ db, queues, log }: WorkerContext, cluster: LinkedCluster): LinkStatus {
   const { id, name } = cluster;
-  const held = { id, leaseEpoch: cluster.epoch };
+  const leased = { id, leaseEpoch: cluster.epoch };
   let needsPerson = false;
   let unsaved: Change | null = null;
   let saving = Promise.resolve();
@@ -45,10 +45,10 @@ export function openStatus({ db, queues, log }: Context, cluster: HeldCluster): 
   async function write({ event, ...columns }: Change): Promise<void> {
     const webhooks = await db.$transaction(async (tx) => {
       const changed = await tx.cluster.updateMany({
-        where: { ...held, state: { not: columns.state } },
+        where: { ...leased, state: { not: columns.state } },
         data: columns,
       });
-      if (changed.count === 0) await tx.cluster.updateMany({ where: held, data: columns });
+      if (changed.count === 0) await tx.cluster.updateMany({ where: leased, data: columns });
       if (changed.count === 0 || !event) return [];
       const data = { message: event.message, cluster: name };
       return recordEvents(tx, [{ type: event.type, data }]);
@@ -113,7 +113,7 @@ export function openStatus({ db, queues, log }: Context, cluster: HeldCluster): 
     },
     loginRequired,
     async checked(result) {
-      await db.cluster.updateMany({ where: held, data: { lastCheck: result } });
+      await db.cluster.updateMany({ where: leased, data: { lastCheck: result } });
     },
     save,
   };

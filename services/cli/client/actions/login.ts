@@ -1,4 +1,4 @@
-// A login or a check. The worker that holds the cluster does it, and a person answers its prompts.
+// A login or a check. The cluster's worker does it, and a person answers its prompts.
 import type { AnswersBody, ClusterRequest } from '../../../contract/index.ts';
 import { openKeyboard, type Keyboard } from '../../terminal/keyboard.ts';
 import { Failure } from '../failure.ts';

@@ -6,7 +6,7 @@ import { routeTo } from '../address.ts';
 import { hasEnded, keepContact, requireSuccess, type Contact } from '../follow.ts';
 import type { Flags, Session } from '../session.ts';
 import { campaignsView } from '../views/campaigns.ts';
-import { liveView, type Sight } from '../views/live.ts';
+import { liveView, type LiveState } from '../views/live.ts';
 import { eventLines } from '../views/records.ts';
 import { printStatus } from './status.ts';
 
@@ -42,10 +42,10 @@ async function* looksAt<Status extends object>(
   }
 }
 
-type Look = Sight | { campaigns: Campaign[]; events: Event[] };
+type Scan = LiveState | { campaigns: Campaign[]; events: Event[] };
 
 interface Display {
-  show(look: Look): void | Promise<void>;
+  show(look: Scan): void | Promise<void>;
   tell?: (trouble: string | null) => void;
   close?: () => void;
 }
@@ -115,9 +115,9 @@ export async function watch(
     if (name === undefined) return { campaigns: await api.list<Campaign>(['campaigns']) };
     const campaign = await api.get<Campaign>(routeTo(name));
     return { campaign, stages: await api.list<Stage>([...routeTo(name), 'stages']) };
-  }) as AsyncGenerator<Look>;
+  }) as AsyncGenerator<Scan>;
 
-  async function untilEnded(): Promise<Sight | undefined> {
+  async function untilEnded(): Promise<LiveState | undefined> {
     for await (const look of looks) {
       await display.show(look);
       if ('campaign' in look && hasEnded(look.campaign)) return look;

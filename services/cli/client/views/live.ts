@@ -5,7 +5,7 @@ import { toned, type Line } from '../../terminal/text.ts';
 import { attentionRows, campaignSummary, stageRows } from './campaigns.ts';
 import { eventLines } from './records.ts';
 
-export interface Sight {
+export interface LiveState {
   campaign: Campaign;
   stages: Stage[];
   events: Event[];
@@ -29,7 +29,7 @@ function take<Row extends Line[]>(rows: Row[], height: number): Row[] {
   return rows.filter((row) => (used += row.length) <= height);
 }
 
-function stageLines({ campaign, stages }: Sight, width: number, height: number): Line[] {
+function stageLines({ campaign, stages }: LiveState, width: number, height: number): Line[] {
   const [heading = [], ...rows] = stageRows(campaign, stages, width);
   if (rows.flat().length < height) return [...heading, ...rows.flat()];
 
@@ -56,8 +56,8 @@ function stageLines({ campaign, stages }: Sight, width: number, height: number):
   ];
 }
 
-export function liveView(sight: Sight, out: Output, height: number): Line[] {
-  const { campaign, events } = sight;
+export function liveView(live: LiveState, out: Output, height: number): Line[] {
+  const { campaign, events } = live;
   const attention = attentionRows(campaign, out.width);
   const shown = take(attention, height / 3);
   const unseen = attention.length - shown.length;
@@ -68,7 +68,7 @@ export function liveView(sight: Sight, out: Output, height: number): Line[] {
     '',
   ];
   const room = height - top.length;
-  const stages = stageLines(sight, out.width, room - Math.min(5, Math.floor(room / 4)));
+  const stages = stageLines(live, out.width, room - Math.min(5, Math.floor(room / 4)));
   const newestFirst = events.map((event) => eventLines(event, out, campaign.name)).reverse();
   const recent = take(newestFirst, room - stages.length - 1).reverse();
   return [...top, ...stages, '', ...recent.flat()].slice(0, height);

@@ -1,2 +1,0 @@
-export { blamedHost, signsIn } from './signs.ts';
-export { plainText } from './text.ts';
