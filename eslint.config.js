@@ -5,7 +5,7 @@ import globals from 'globals';
 import typescript from 'typescript-eslint';
 
 export default defineConfig(
-  globalIgnores(['dist', 'generated', '.anneal']),
+  globalIgnores(['dist', 'generated', '.anneal', '.stryker-tmp']),
   js.configs.recommended,
   typescript.configs.recommended,
   {
