@@ -3,7 +3,8 @@
 export default {
   mutate: ['services/decide/**/*.ts', 'services/logs/divergence/**/*.ts'],
   testRunner: 'vitest',
-  vitest: { configFile: 'test/mutation.config.ts' },
+  // Coverage already picks each mutant's tests, so the walk through imports would be wasted.
+  vitest: { configFile: 'test/mutation.config.ts', related: false },
   ignorePatterns: ['dist', 'docs', 'services/web'],
   disableTypeChecks: false,
   reporters: ['clear-text', 'json'],

@@ -1,10 +1,10 @@
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
-import { CommandRefused } from '../../services/model/commands.ts';
-import { decide } from '../../services/decide/index.ts';
-import { ENDED_STAGE } from '../../services/model/states.ts';
-import { planOf, simulateAnneal } from '../support/simulation/anneal.ts';
-import { createCluster } from '../support/simulation/cluster.ts';
+import { CommandRefused } from '../../../services/model/commands.ts';
+import { decide } from '../../../services/decide/index.ts';
+import { ENDED_STAGE } from '../../../services/model/states.ts';
+import { planOf, simulateAnneal } from '../../support/simulation/anneal.ts';
+import { createCluster } from '../../support/simulation/cluster.ts';
 
 const MINUTE = 60_000;
 const YEAR = 365 * 24 * 60 * MINUTE;

@@ -1,9 +1,9 @@
 // States that the simulation does not reach by itself.
 import { expect, test } from 'vitest';
-import { decide } from '../../services/decide/index.ts';
-import { newLog } from '../../services/logs/read-log.ts';
-import { firstSnapshot, planOf, simulateAnneal } from '../support/simulation/anneal.ts';
-import { createCluster } from '../support/simulation/cluster.ts';
+import { decide } from '../../../services/decide/index.ts';
+import { newLog } from '../../../services/logs/read-log.ts';
+import { firstSnapshot, planOf, simulateAnneal } from '../../support/simulation/anneal.ts';
+import { createCluster } from '../../support/simulation/cluster.ts';
 
 const MINUTE = 60_000;
 const planned = planOf({

@@ -1,11 +1,11 @@
 import { describe, expect, test } from 'vitest';
-import { admit } from '../../services/decide/admission.ts';
-import { judgeEnding } from '../../services/decide/ending.ts';
-import { decide } from '../../services/decide/index.ts';
-import { newJobStatus } from '../../services/decide/snapshot.ts';
-import { newLog } from '../../services/logs/read-log.ts';
-import { firstSnapshot, planOf, simulateAnneal } from '../support/simulation/anneal.ts';
-import { createCluster } from '../support/simulation/cluster.ts';
+import { admit } from '../../../services/decide/admission.ts';
+import { judgeEnding } from '../../../services/decide/ending.ts';
+import { decide } from '../../../services/decide/index.ts';
+import { newJobStatus } from '../../../services/decide/snapshot.ts';
+import { newLog } from '../../../services/logs/read-log.ts';
+import { firstSnapshot, planOf, simulateAnneal } from '../../support/simulation/anneal.ts';
+import { createCluster } from '../../support/simulation/cluster.ts';
 
 const MINUTE = 60_000;
 const DAY = 24 * 60 * MINUTE;
