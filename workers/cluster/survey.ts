@@ -10,7 +10,7 @@ import {
 import type { Connection } from '../../services/remote/connection.ts';
 import type { ClusterSession } from './session.ts';
 import { call, runScript } from '../../services/remote/cluster/records.ts';
-import { markStuck, mayTry } from './stuck.ts';
+import { markStuck, mayTry } from './quarantine.ts';
 
 const TOKEN = /^[0-9a-f]{16}$/;
 

@@ -18,7 +18,7 @@ import { interpret, interpretSilence, logsToRead, stagesWithNewLogs } from './ob
 import { scan } from '../../services/remote/cluster/scan.ts';
 import { isOver, type Poller } from './poll.ts';
 import type { ClusterSession } from './session.ts';
-import { markStuck, retryStuck } from './stuck.ts';
+import { markStuck, retryStuck } from './quarantine.ts';
 
 /** `watchedAt` is read by guards whose limits are minutes, so it need not be written at every scan. */
 const NOTE_EVERY_MS = 1000;
