@@ -10,10 +10,8 @@ import {
   read,
   stageOf,
   steps,
+  validationLine,
 } from './support.ts';
-
-const validation = (when: string, loss = '2.600000E+00', set = '') =>
-  ` validation${set} loss at ${when} | lm loss value: ${loss} | lm loss PPL: 1.346374E+01 | \n`;
 
 describe('Megatron lines', () => {
   test.each([deepSpeedLine, nvidiaLine])('%o gives every figure', (line) => {
@@ -54,12 +52,12 @@ describe('Megatron lines', () => {
 
   test('validation is read from the first set, and never from the test set', () => {
     const { points, digest } = read(
-      validation('iteration 10', '2.700000E+00', '-web') +
-        validation('iteration 10', '1.100000E+00', '-code') +
+      validationLine('iteration 10', '2.700000E+00', '-web') +
+        validationLine('iteration 10', '1.100000E+00', '-code') +
         nvidiaLine(20) +
-        validation('iteration 20 on validation set', '2.600000E+00', '-web').repeat(2) +
-        validation('iteration 20 on test set', '9.000000E+00', '-web') +
-        validation('the end of training for test data', '9.000000E+00', '-web'),
+        validationLine('iteration 20 on validation set', '2.600000E+00', '-web').repeat(2) +
+        validationLine('iteration 20 on test set', '9.000000E+00', '-web') +
+        validationLine('the end of training for test data', '9.000000E+00', '-web'),
     );
     expect(points.map((point) => point.validationLoss)).toEqual([2.7, null, 2.6, 2.6]);
     expect(digest).toMatchObject({ validation: { step: 20, loss: 2.6 }, evaluations: 2 });
@@ -67,7 +65,8 @@ describe('Megatron lines', () => {
 
   test('a validation loss of NaN withdraws the one before', () => {
     expect(
-      read(validation('iteration 10') + validation('iteration 20', 'NAN')).digest.validation,
+      read(validationLine('iteration 10') + validationLine('iteration 20', 'NAN')).digest
+        .validation,
     ).toBeNull();
   });
 
@@ -185,7 +184,7 @@ describe('any bytes', () => {
       .map(([at, loss, skipped]) => deepSpeedLine(at, { loss, skipped })),
     fc.nat(40).map((from) => steps(from, from + 12, nvidiaLine)),
     step.map(loadedLine),
-    step.map((at) => validation(`iteration ${at}`)),
+    step.map((at) => validationLine(`iteration ${at}`)),
     fc.constantFrom(
       '\r',
       '\n',
@@ -261,4 +260,13 @@ describe('any bytes', () => {
     );
     expect(previous).toEqual(copy);
   });
+});
+
+test('recovery is the lowest smoothed loss up to its step, whatever one line says', () => {
+  const stage = stageOf();
+  stage.policy.recover = { level: { kind: 'absolute', loss: 2 }, byStep: 50, fallbacksLeft: 0 };
+  const lossAt = (step: number) =>
+    [1, 30].includes(step) ? 1 : step <= 20 ? 3 : step <= 50 ? 2.8 : 2;
+  const log = steps(1, 80, (step) => deepSpeedLine(step, { loss: lossAt(step) }));
+  expect(read(log, { stage }).digest).toMatchObject({ recoveredTo: 2.8, smoothedLoss: 2 });
 });

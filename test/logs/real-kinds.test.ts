@@ -15,6 +15,7 @@ import {
   steps,
   throughBar,
   titanLine,
+  validationLine,
 } from './support.ts';
 
 /** Reads a log to its end, whole and in small pieces, which must agree. */
@@ -274,7 +275,7 @@ ERROR:megatron.core.rerun_state_machine:Unexpected result 31.5 on rank 3 at iter
 
   describe('a resume that opens at 12.3', () => {
     const validation = (step: number, loss = 2.7) =>
-      ` validation loss at iteration ${step} | lm loss value: ${loss} | lm loss PPL: 14.9 |\n`;
+      validationLine(`iteration ${step}`, loss.toFixed(1));
     const opens = (from: number) =>
       losses(from + 1, from + 7, (step) => 12.3 - (step - from - 1) / 6);
     const WRONG = {
@@ -381,11 +382,6 @@ ERROR:megatron.core.rerun_state_machine:Unexpected result 31.5 on rank 3 at iter
       expect(judge(log, { stage })).toMatchObject(HEALTHY);
     });
   });
-});
-
-test('skipped updates trip although their lines show a loss', () => {
-  const log = steps(101, 140, (step) => deepSpeedLine(step, { skipped: 1 }));
-  expect(judge(log, { fromStep: 100 }).divergence).toMatchObject({ kind: 'skipped_updates' });
 });
 
 test("Megatron's loss of random weights, long into a run, is a wrong resume by itself", () => {

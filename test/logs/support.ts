@@ -144,6 +144,9 @@ export const bar = (count: number, total = 1000) =>
 export const throughBar = (step: number, text: string) =>
   `${bar(step - 1)}\r${' '.repeat(50)}\r${text}${bar(step)}\r`;
 
+export const validationLine = (when: string, loss = '2.600000E+00', set = '') =>
+  ` validation${set} loss at ${when} | lm loss value: ${loss} | lm loss PPL: 1.346374E+01 | \n`;
+
 export const loadedLine = (step: number) =>
   `  successfully loaded checkpoint from /runs/source at iteration ${step}\n`;
 
