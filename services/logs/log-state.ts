@@ -1,10 +1,10 @@
 // What is stored between two reads of a log. It is JSON, and a few kilobytes at most.
 import type { DialectMemory } from './parse/dialects.ts';
-import type { LogDigest, MetricPoint } from '../model/digest.ts';
+import type { LogDigest, MetricPoint, Opening } from '../model/digest.ts';
 import type { PlannedStage } from '../model/stage.ts';
 import { newLossWatch, type LossWatch } from './divergence/loss-watch.ts';
 import { newPlanWatch, type PlanWatch } from './mismatch.ts';
-import { trainedLoss, type FirstLosses, type TrainedLoss } from './resume.ts';
+import { trainedLoss, type TrainedLoss } from './resume.ts';
 
 export interface LogState {
   digest: LogDigest;
@@ -33,7 +33,7 @@ export interface ReaderState {
   lossBefore: LossWatch | null;
   plan: PlanWatch;
   /** The first losses since the trainer started, until there are enough to judge its resume by. */
-  firstLosses: FirstLosses | null;
+  firstLosses: Opening[] | null;
   /** Where the loss stood before the trainer started. */
   trained: TrainedLoss | null;
   /** Since the latest progress line, the trainer has started again, passed over a step, or overflowed. */

@@ -21,8 +21,6 @@ const REACH = 1.5;
 /** Any run is far below the loss of random weights by this step. */
 const TRAINED_STEP = 5000;
 
-export type FirstLosses = Opening[];
-
 export interface TrainedLoss {
   step: number;
   loss: number;

@@ -1,5 +1,6 @@
 import { describe, expect, test } from 'vitest';
-import { newLossWatch, suspectSince, watchLoss } from '../../services/logs/divergence/index.ts';
+import { watchLoss } from '../../services/logs/divergence/index.ts';
+import { newLossWatch, suspectSince } from '../../services/logs/divergence/loss-watch.ts';
 import { progressAt } from '../../services/logs/parse/reading.ts';
 import { AT, DIVERGING, HEALTHY, logged } from './curves.ts';
 import { stageOf } from './support.ts';

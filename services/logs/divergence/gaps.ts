@@ -55,9 +55,8 @@ export function watchGap(
     lossScale < (gap.lossScale ?? 0);
   gap.lossScale = Math.max(gap.lossScale ?? 1, lossScale);
 
-  const steps = step - gap.skippedFrom + 1;
-  const unscaled = gap.lossScale === 1 && !gap.overflowed;
-  const lasts = !gap.applied && steps >= (unscaled ? STEPS_SKIPPED_UNSCALED : STEPS_SKIPPED);
+  const allowed = isUnscaled(gap) ? STEPS_SKIPPED_UNSCALED : STEPS_SKIPPED;
+  const lasts = !gap.applied && step - gap.skippedFrom + 1 >= allowed;
   if (gap.badLines < LINES_WITHOUT_LOSS && !lasts) return null;
   return nan ? nanFinding(watch, step, line, run) : noLoss(watch, gap, step, line);
 }
@@ -70,10 +69,12 @@ export function gapAtEnd(watch: LossWatch, end: 'log' | 'stage'): Divergence | n
   if (gap.applied) return noLoss(watch, gap, step, gap.line);
   const steps = step - (gap.skippedFrom ?? gap.began) + 1;
   const learnedNothing = watch.lossStep === null && steps >= LINES_WITHOUT_LOSS;
-  const unscaled = gap.lossScale === 1 && !gap.overflowed;
-  return learnedNothing && (unscaled || end === 'stage')
-    ? noLoss(watch, gap, step, gap.line)
-    : null;
+  const hopeless = learnedNothing && (isUnscaled(gap) || end === 'stage');
+  return hopeless ? noLoss(watch, gap, step, gap.line) : null;
+}
+
+function isUnscaled({ lossScale, overflowed }: Gap): boolean {
+  return lossScale === 1 && !overflowed;
 }
 
 /** A trainer that does not count its skips still shows them, by a gradient norm that overflows. */

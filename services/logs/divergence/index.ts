@@ -7,8 +7,6 @@ import { riseAtLogEnd, riseAtStageEnd, watchLevel } from './spikes.ts';
 import { swingAtStageEnd, watchSwing } from './swings.ts';
 import { noteZero, watchZeros, zerosAtEnd } from './zeros.ts';
 
-export { newLossWatch, suspectSince } from './loss-watch.ts';
-
 /** Keeps sums of losses finite, as JSON needs. */
 const MAX_LOSS = 1e30;
 /** A first loss under this is an RL loss that has yet to grow. */

@@ -93,7 +93,7 @@ function reviewWreck(watch: LossWatch, loss: number): void {
   watch.level = null;
   watch.rise = null;
   // The level is found anew, from the latest losses.
-  if (!early) recent.splice(0, recent.length - SETTLED);
+  recent.splice(0, recent.length - SETTLED);
 }
 
 /** Takes the usual level and noise from a job's first losses. */

@@ -52,7 +52,6 @@ export function watchSwing(
   swing.weight = Math.min(MAX_WEIGHT, swing.weight + (wild ? WILD_WEIGHT : -1));
   if (swing.weight <= 0) return (watch.swing = null);
 
-  swing.lines += 1;
   swing.low = Math.min(swing.low, loss);
   swing.high = Math.max(swing.high, loss);
   const turned = swing.up ? loss < swing.turn / TURN : wild && loss > swing.turn * TURN;

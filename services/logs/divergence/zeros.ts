@@ -22,8 +22,8 @@ const CHANGES_OF_NORM = 2;
 
 /** NaN for a 0 that can be nothing else. Anneal's own lines mask nothing. */
 export function unmaskLoss({ recent, signed }: LossWatch, progress: Progress): number | null {
-  const { loss, gradNorm, skipped, fromAnneal } = progress;
-  if (loss !== 0 || skipped > 0 || !isNotFinite(gradNorm) || fromAnneal || signed) return loss;
+  const { loss, gradNorm, fromAnneal } = progress;
+  if (loss !== 0 || !isNotFinite(gradNorm) || fromAnneal || signed) return loss;
   return recent.length > 0 && Math.min(...recent) > NEAR_ZERO ? NaN : loss;
 }
 

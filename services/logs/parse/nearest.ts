@@ -40,10 +40,10 @@ export function searchNearest(): {
       searched += split.lines.length;
       for (const line of split.lines) {
         const hasStep = STEP.test(line) || BAR.test(line);
-        const [, loss, formatFigure = ''] = LOSS.exec(line) ?? [];
+        const [, loss, figure = ''] = LOSS.exec(line) ?? [];
         const apart = loss !== undefined && !hasStep && stepLine !== null ? [stepLine] : [];
         // A whole number is more likely a setting.
-        const doubtful = VALIDATION.test(loss ?? '') || /^\d$/.test(formatFigure);
+        const doubtful = VALIDATION.test(loss ?? '') || /^\d$/.test(figure);
         const lossScore = loss === undefined ? 0 : doubtful ? 2 : 6;
         const score = 1 + lossScore + (hasStep ? 2 : apart.length);
         if (score > best.score) best = { score, lines: [...apart, line] };

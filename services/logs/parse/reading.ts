@@ -5,6 +5,7 @@ export type Reading =
   | Progress
   /** `step` is null when the line names none; `set` names one of several validation sets. */
   | { kind: 'validation'; step: number | null; loss: number; set: string }
+  /** An evaluation that gives no validation loss, such as the test set's. */
   | { kind: 'tested' }
   /** An evaluation or a save is under way. */
   | { kind: 'busy' }
