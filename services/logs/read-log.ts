@@ -1,12 +1,12 @@
 // Turns a log's new bytes into metric points and an up-to-date digest.
-import { CUES, readLines, readRest } from './parse/dialects.ts';
+import { CUES, readLines, flushReadings } from './parse/dialects.ts';
 import type { LogFormat } from '../model/log-format.ts';
 import { splitLines } from './parse/lines.ts';
 import type { Reading } from './parse/reading.ts';
 import { noteSign } from './parse/signs.ts';
 import { evidence } from './parse/text.ts';
 import type { MetricPoint } from '../model/digest.ts';
-import { atLogEnd } from './divergence/index.ts';
+import { divergenceAtLogEnd } from './divergence/index.ts';
 import { suspectSince } from './divergence/loss-watch.ts';
 import { newLog, type LogState, type ReadContext } from './log-state.ts';
 import { takeReading, type LogPass } from './take-reading.ts';
@@ -39,8 +39,8 @@ export function readLog(
   if (context.last) {
     pass.whole = false;
     takeBytes(pass, LINE_END);
-    for (const reading of readRest(reader.dialect)) takeReading(pass, reading, '');
-    digest.divergence ??= atLogEnd(reader.loss);
+    for (const reading of flushReadings(reader.dialect)) takeReading(pass, reading, '');
+    digest.divergence ??= divergenceAtLogEnd(reader.loss);
   }
   // Nothing may stay suspect once no line, of this job or the next, can clear it.
   const over = context.last && (digest.last?.step ?? 0) >= (context.stage.endStep ?? Infinity);

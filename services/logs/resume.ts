@@ -7,9 +7,9 @@ import {
   periodSteps,
   looksUntrained,
   printsTokenMean,
-  UNLEARNED,
-  UNTRAINED,
-  WINDOW,
+  RUINOUS_RISE,
+  UNTRAINED_LOSS,
+  SMOOTHING_LINES,
   type LoggedRun,
 } from './divergence/loss-watch.ts';
 import { formatFigure, median } from './numbers.ts';
@@ -84,12 +84,12 @@ export function judgeResume(state: LogState, run: LoggedRun, line: string): Find
     const found = wrongResume(stage, opening, validation.loss, where);
     return found && { ...found, lines: [...new Set([opening.line, evidence(line)])] };
   }
-  const untrained = ofAToken && opening.step > TRAINED_STEP && opening.loss > UNTRAINED.least;
+  const untrained = ofAToken && opening.step > TRAINED_STEP && opening.loss > UNTRAINED_LOSS.least;
   return untrained ? finding(stage, opening, 'only an untrained model has so high a loss') : null;
 }
 
 function hasUnlearned(loss: number, expected: number): boolean {
-  return loss - expected > Math.max(UNLEARNED, expected);
+  return loss - expected > Math.max(RUINOUS_RISE, expected);
 }
 
 function wasResumed({ reader }: LogState, { stage, fromStep }: LoggedRun): boolean {
@@ -108,7 +108,7 @@ function isOnAnotherScale(
   const { recent, lossStep } = reader.loss;
   const together = Math.abs(validation.step - (lossStep ?? 0)) <= periodSteps(stage);
   const apart = median(recent) > 2 * validation.loss;
-  return together && apart && recent.length === WINDOW;
+  return together && apart && recent.length === SMOOTHING_LINES;
 }
 
 function finding(stage: PlannedStage, opening: Opening, contrast: string): Finding | null {

@@ -3,10 +3,10 @@ import { finite, isNotFinite, type Progress, type Reading } from './parse/readin
 import { tokensAt } from '../model/batch.ts';
 import type { MetricPoint } from '../model/digest.ts';
 import type { PlannedStage } from '../model/stage.ts';
-import { atStageEnd, watchLoss } from './divergence/index.ts';
-import { nanFinding } from './divergence/gaps.ts';
+import { divergenceAtStageEnd, watchLoss } from './divergence/index.ts';
+import { nanDivergence } from './divergence/gaps.ts';
 import type { LogState, ReadContext } from './log-state.ts';
-import { periodSteps, newLossWatch, SETTLED } from './divergence/loss-watch.ts';
+import { periodSteps, newLossWatch, SETTLING_LINES } from './divergence/loss-watch.ts';
 import { noteLoad, watchPlan } from './mismatch.ts';
 import { median, pushToWindow } from './numbers.ts';
 import { judgeResume, noteOpening, trainedLoss } from './resume.ts';
@@ -52,7 +52,7 @@ export function takeReading(pass: LogPass, reading: Reading, line: string): void
       if (isRangeTest(context.stage)) return;
       // Some versions count the error's step from the job's start, or give -1.
       const step = Math.max(reading.step ?? 0, (digest.last?.step ?? context.fromStep ?? 0) + 1);
-      digest.divergence ??= nanFinding(reader.loss, step, line, context, reading.of);
+      digest.divergence ??= nanDivergence(reader.loss, step, line, context, reading.of);
     }
   }
 }
@@ -157,7 +157,7 @@ function takeProgress(pass: LogPass, progress: Progress, line: string): void {
   if (nan || step > (reader.loss.step ?? -1)) judgeLoss(pass, progress, line);
   const end = context.stage.endStep ?? Infinity;
   if (before < end && step >= end) {
-    const divergence = atStageEnd(reader.loss, line);
+    const divergence = divergenceAtStageEnd(reader.loss, line);
     digest.divergence ??= divergence;
   }
 }
@@ -247,7 +247,7 @@ function judgeLoss(pass: LogPass, progress: Progress, line: string): void {
   if (progress.step > (context.stage.policy.recover?.byStep ?? -1)) return;
   // The median of the first few losses is a stand-in, which a better one replaces.
   digest.recoveredTo =
-    recent.length <= SETTLED ? smoothed : Math.min(digest.recoveredTo ?? smoothed, smoothed);
+    recent.length <= SETTLING_LINES ? smoothed : Math.min(digest.recoveredTo ?? smoothed, smoothed);
 }
 
 function pointOf(progress: Progress, stage: PlannedStage): MetricPoint {

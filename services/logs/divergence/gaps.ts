@@ -18,7 +18,7 @@ const STEPS_SKIPPED_UNSCALED = 10;
 /** A line gives the gradient norm of its last step alone, so it takes many to speak for all steps. */
 const LINES_OF_OVERFLOW = 10;
 
-export function nanFinding(
+export function nanDivergence(
   watch: LossWatch,
   step: number,
   line: string,
@@ -58,7 +58,7 @@ export function watchGap(
   const allowed = isUnscaled(gap) ? STEPS_SKIPPED_UNSCALED : STEPS_SKIPPED;
   const lasts = !gap.applied && step - gap.skippedFrom + 1 >= allowed;
   if (gap.badLines < LINES_WITHOUT_LOSS && !lasts) return null;
-  return nan ? nanFinding(watch, step, line, run) : noLoss(watch, gap, step, line);
+  return nan ? nanDivergence(watch, step, line, run) : noLoss(watch, gap, step, line);
 }
 
 /** The verdict on a gap that no later line will close. */

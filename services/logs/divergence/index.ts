@@ -1,7 +1,7 @@
 // Judges a run's losses, one progress line at a time. docs/logs.md gives the rules in words.
 import { isNotFinite, type Progress } from '../parse/reading.ts';
-import { gapAtEnd, nanFinding, watchGap, watchOverflow } from './gaps.ts';
-import { WINDOW, type Divergence, type LossWatch, type LoggedRun } from './loss-watch.ts';
+import { gapAtEnd, nanDivergence, watchGap, watchOverflow } from './gaps.ts';
+import { SMOOTHING_LINES, type Divergence, type LossWatch, type LoggedRun } from './loss-watch.ts';
 import { pushToWindow } from '../numbers.ts';
 import { riseAtLogEnd, riseAtStageEnd, watchLevel } from './spikes.ts';
 import { swingAtStageEnd, watchSwing } from './swings.ts';
@@ -25,7 +25,7 @@ export function watchLoss(
   if (loss === null || lossOmitted || !Number.isFinite(loss)) {
     const nan = isNotFinite(loss) || isNotFinite(progress.gradNorm);
     return nan && progress.skipped === 0
-      ? nanFinding(watch, step, line, run)
+      ? nanDivergence(watch, step, line, run)
       : watchGap(watch, progress, line, run);
   }
   if (noteZero(watch, progress, line, run)) return watchZeros(watch, step, line, run);
@@ -33,7 +33,7 @@ export function watchLoss(
   watch.gap = null;
   watch.signed ||= loss < (watch.recent.length === 0 ? ABOUT_ZERO : 0);
   const bounded = Math.min(MAX_LOSS, Math.max(-MAX_LOSS, loss));
-  pushToWindow(watch.recent, bounded, WINDOW);
+  pushToWindow(watch.recent, bounded, SMOOTHING_LINES);
   const swing = watchSwing(watch, step, bounded, line, run);
   const spike = watchLevel(watch, step, bounded, line, run);
   const overflow = watchOverflow(watch, progress, line, run);
@@ -41,12 +41,12 @@ export function watchLoss(
 }
 
 /** The verdict when a job's log ends. What is still undecided then is left to the next job. */
-export function atLogEnd(watch: LossWatch): Divergence | null {
+export function divergenceAtLogEnd(watch: LossWatch): Divergence | null {
   return zerosAtEnd(watch) ?? gapAtEnd(watch, 'log') ?? riseAtLogEnd(watch);
 }
 
 /** The verdict at a stage's last step, when there are no more steps in which to recover. */
-export function atStageEnd(watch: LossWatch, line: string): Divergence | null {
+export function divergenceAtStageEnd(watch: LossWatch, line: string): Divergence | null {
   const verdict =
     zerosAtEnd(watch) ??
     gapAtEnd(watch, 'stage') ??

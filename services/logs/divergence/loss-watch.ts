@@ -11,12 +11,12 @@ export interface LoggedRun {
 }
 
 /** The losses in the median, and how many it takes before that can be relied on. */
-export const WINDOW = 9;
-export const SETTLED = 5;
+export const SMOOTHING_LINES = 9;
+export const SETTLING_LINES = 5;
 /** No change of data moves a language model's loss this far. Only a loss of what it learned does. */
-export const UNLEARNED = 5;
+export const RUINOUS_RISE = 5;
 /** Random weights give a token the logarithm of the vocabulary's size, or a little more. */
-export const UNTRAINED = { least: 10, most: 13 };
+export const UNTRAINED_LOSS = { least: 10, most: 13 };
 
 export interface LossWatch {
   /** The latest step judged. */
@@ -128,7 +128,7 @@ export function printsTokenMean({ training }: PlannedStage): boolean {
 }
 
 export function looksUntrained(loss: number): boolean {
-  return loss > UNTRAINED.least && loss < UNTRAINED.most;
+  return loss > UNTRAINED_LOSS.least && loss < UNTRAINED_LOSS.most;
 }
 
 /** How many steps a spike must last: a tenth of the stage, within bounds. */

@@ -5,16 +5,16 @@ import {
   periodSteps,
   newLossWatch,
   newStreak,
-  SETTLED,
+  SETTLING_LINES,
   evidenceLines,
-  UNLEARNED,
+  RUINOUS_RISE,
   type Divergence,
   type LossWatch,
   type Rise,
   type LoggedRun,
 } from './loss-watch.ts';
 import { formatFigure, median } from '../numbers.ts';
-import { bearsOut, newWreck } from './wrecks.ts';
+import { confirmsWreck, newWreck } from './wrecks.ts';
 
 /** The usual level follows a lower loss at once, and a higher one over this many steps. */
 const DRIFT_STEPS = 2000;
@@ -88,12 +88,12 @@ function reviewWreck(watch: LossWatch, loss: number): void {
   const { level, recent } = watch;
   const wreck = watch.rise?.wreck;
   if (!wreck || level === null) return;
-  const early = recent.length <= SETTLED;
-  if (early ? bearsOut(wreck, level, loss) : loss >= (wreck.clearedBelow ?? -Infinity)) return;
+  const early = recent.length <= SETTLING_LINES;
+  if (early ? confirmsWreck(wreck, level, loss) : loss >= (wreck.clearedBelow ?? -Infinity)) return;
   watch.level = null;
   watch.rise = null;
   // The level is found anew, from the latest losses.
-  recent.splice(0, recent.length - SETTLED);
+  recent.splice(0, recent.length - SETTLING_LINES);
 }
 
 /** Takes the usual level and noise from a job's first losses. */
@@ -103,7 +103,7 @@ function settle(watch: LossWatch, step: number, loss: number, line: string): voi
   const [lowest = loss, low = lowest] = recent.toSorted((a, b) => a - b);
   watch.lossStep = step;
   if (loss <= lowest + RISE * Math.abs(lowest)) watch.quiet = { step, line: evidence(line) };
-  if (recent.length < SETTLED) return;
+  if (recent.length < SETTLING_LINES) return;
   watch.level = low;
   const changes = recent.slice(1).map((next, i) => Math.abs(next - (recent[i] ?? next)));
   // The leaps of a run that is already blowing up must not become its measure of noise.
@@ -131,9 +131,9 @@ function watchRise(
   rise.leap = Math.max(rise.leap ?? 0, smoothed - (rise.smoothed ?? level));
   rise.smoothed = smoothed;
   if (rise.periodStep <= rise.began) rise.high = Math.max(rise.high, smoothed);
-  if (rise.periodLines === SETTLED) rise.opening ??= smoothed;
+  if (rise.periodLines === SETTLING_LINES) rise.opening ??= smoothed;
   // What a first update wrecked is trained again from nothing, so its fall is no recovery.
-  if (isSureWreck(rise) && rise.lines === LINES_OF_RISE && smoothed - level > UNLEARNED)
+  if (isSureWreck(rise) && rise.lines === LINES_OF_RISE && smoothed - level > RUINOUS_RISE)
     return spike(watch, rise, now);
   if (rise.periodLines < LINES_OF_RISE || step - rise.periodStep < periodSteps(stage)) return null;
 
@@ -157,7 +157,7 @@ function watchRise(
 export function riseAtLogEnd(watch: LossWatch): Divergence | null {
   const { rise } = watch;
   const now = latest(watch, rise?.line ?? '');
-  if (!rise || !now || now.smoothed - now.level <= UNLEARNED || !isFar(watch, now)) return null;
+  if (!rise || !now || now.smoothed - now.level <= RUINOUS_RISE || !isFar(watch, now)) return null;
   const lost = isSureWreck(rise)
     ? rise.lines >= 3
     : !rise.wreck && rise.lines >= LINES_OF_RISE && !isRecovering(rise, now);
@@ -188,7 +188,7 @@ function isRecovering(rise: Rise, { smoothed, level }: Moment): boolean {
 function isFar({ noise, signed, rise }: LossWatch, { smoothed, level }: Moment): boolean {
   // An RL loss climbs as its policy moves away from the reference, so only a leap or a great height counts.
   const gradual = (rise?.leap ?? 0) < (smoothed - level) / 2;
-  if (signed && gradual && smoothed < Math.max(0, level) + UNLEARNED) return false;
+  if (signed && gradual && smoothed < Math.max(0, level) + RUINOUS_RISE) return false;
   const size = Math.abs(level);
   const least = Math.max(Math.min(1.5, 3 * size), LEAST_DIVERGENCE);
   return smoothed - level > Math.max(least, 0.3 * size, 5 * noise);

@@ -4,8 +4,8 @@ import {
   newStreak,
   printsTokenMean,
   evidenceLines,
-  UNLEARNED,
-  WINDOW,
+  RUINOUS_RISE,
+  SMOOTHING_LINES,
   type Divergence,
   type LossWatch,
   type LoggedRun,
@@ -14,8 +14,8 @@ import {
 import { formatFigure } from '../numbers.ts';
 
 /** A wild loss is so many times the low, and so far above it. A token's mean loss varies less. */
-const WILD = { times: 5, above: 2 * UNLEARNED };
-const WILD_MEAN = { times: 2, above: UNLEARNED };
+const WILD = { times: 5, above: 2 * RUINOUS_RISE };
+const WILD_MEAN = { times: 2, above: RUINOUS_RISE };
 /** It is also this many spreads above the low, since a sum or a mix of tasks is wide by nature. */
 const SPREADS = 3;
 const SPREAD_LINES = 200;
@@ -72,7 +72,7 @@ function wildAbove({ spread }: LossWatch, low: number, { stage }: LoggedRun): nu
 
 /** `most` keeps one spike from widening it by much. */
 function noteSpread({ spread, recent }: LossWatch, most: number): void {
-  if (recent.length < WINDOW) return;
+  if (recent.length < SMOOTHING_LINES) return;
   spread.lines = Math.min(SPREAD_LINES, spread.lines + 1);
   const width = Math.min(most, Math.max(...recent) - Math.min(...recent));
   spread.mean += (width - spread.mean) / spread.lines;

@@ -3,8 +3,8 @@
 import {
   looksUntrained,
   printsTokenMean,
-  UNLEARNED,
-  UNTRAINED,
+  RUINOUS_RISE,
+  UNTRAINED_LOSS,
   type LoggedRun,
   type Wreck,
 } from './loss-watch.ts';
@@ -29,7 +29,7 @@ export function newWreck(
 }
 
 /** Whether one of the next few losses bears it out. If not, it was one bad batch. */
-export function bearsOut({ to }: Wreck, first: number, loss: number): boolean {
+export function confirmsWreck({ to }: Wreck, first: number, loss: number): boolean {
   if (isGreat(first, to)) return isGreat(first, loss);
   return isLesser(first, loss) && Math.abs(loss - to) < LESSER.steady * to;
 }
@@ -37,11 +37,11 @@ export function bearsOut({ to }: Wreck, first: number, loss: number): boolean {
 // A first loss under 1 may be a mean over too few steps, and needs a greater leap to be believed.
 function isGreat(first: number, loss: number): boolean {
   if (first <= 0 || first >= TRAINED) return false;
-  return loss - first > (first < 1 ? UNLEARNED : Math.max(3, first));
+  return loss - first > (first < 1 ? RUINOUS_RISE : Math.max(3, first));
 }
 
 function isLesser(first: number, loss: number): boolean {
-  if (first < LESSER.from || first >= UNTRAINED.least) return false;
+  if (first < LESSER.from || first >= UNTRAINED_LOSS.least) return false;
   return loss > Math.max(first + LESSER.by, LESSER.times * first);
 }
 

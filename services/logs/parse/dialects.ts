@@ -77,7 +77,7 @@ function readDialect(
 }
 
 /** What was waiting for a later line, once none will come. */
-export function readRest({ huggingface }: DialectMemory): Reading[] {
+export function flushReadings({ huggingface }: DialectMemory): Reading[] {
   return huggingface ? flushBuffered(huggingface) : [];
 }
 

@@ -2,7 +2,7 @@
 
 export type Groups = Record<string, string | undefined>;
 
-export interface Found {
+export interface Match {
   groups: Groups;
   /** The line, or the lines, that they were found in. */
   text: string;
@@ -20,7 +20,7 @@ export interface Matcher {
   /** How many lines it may search for each new one. */
   reach: number;
   /** `step` is a new step whose loss is yet to come. */
-  take(held: PartialMatch, line: string): Found | 'step' | null;
+  take(partial: PartialMatch, line: string): Match | 'step' | null;
 }
 
 const MAX_SPAN_LINES = 32;
@@ -39,11 +39,11 @@ export function matcherOf(written: string): Matcher {
   const tokens = source.match(TOKEN) ?? [];
   if (areAlternatives(tokens)) {
     const pattern = new RegExp(source, 'g');
-    return { reach: 1, take: (held, line) => takeParts(pattern, held, line) };
+    return { reach: 1, take: (partial, line) => takeParts(pattern, partial, line) };
   }
   if (tokens.some((token) => LINE_END.test(token))) {
     const pattern = new RegExp(source, 'm');
-    return { reach: MAX_SPAN_LINES, take: (held, line) => takeSpan(pattern, held, line) };
+    return { reach: MAX_SPAN_LINES, take: (partial, line) => takeSpan(pattern, partial, line) };
   }
   const pattern = new RegExp(source);
   return { reach: 1, take: (_, line) => find(line, (text) => pattern.exec(text)?.groups) };
@@ -68,7 +68,7 @@ function areAlternatives(tokens: string[]): boolean {
 
 // Few people think of NaN when they write `[\d.]+`, and that is the line that matters most. So a
 // line that gives no loss is tried again with a number standing in for each NaN.
-function find(text: string, search: (text: string) => Groups | undefined): Found | null {
+function find(text: string, search: (text: string) => Groups | undefined): Match | null {
   let groups = search(text);
   if (!groups?.loss && NOT_FINITE.test(text)) {
     const again = search(text.replace(new RegExp(NOT_FINITE, 'gi'), STAND_IN));
@@ -81,13 +81,13 @@ function find(text: string, search: (text: string) => Groups | undefined): Found
 }
 
 /** The match that ends in the newest line and begins as late as it can, so with the nearest step. */
-function takeSpan(pattern: RegExp, held: PartialMatch, line: string): Found | null {
-  const lines = (held.lines ??= []);
+function takeSpan(pattern: RegExp, partial: PartialMatch, line: string): Match | null {
+  const lines = (partial.lines ??= []);
   lines.push(line);
-  const findInLast = (count: number): Found | null =>
+  const findInLast = (count: number): Match | null =>
     find(`${lines.slice(-count).join('\n')}\n`, (text) => pattern.exec(text)?.groups);
   if (findInLast(lines.length)) {
-    held.lines = [];
+    partial.lines = [];
     for (let count = 1; ; count++) {
       const found = findInLast(count);
       if (found) return found;
@@ -102,12 +102,12 @@ function takeSpan(pattern: RegExp, held: PartialMatch, line: string): Found | nu
 
 // A step counts only once its loss has come: a progress bar also counts batches of an evaluation,
 // and shows 0 before a resumed run moves it on.
-function takeParts(pattern: RegExp, held: PartialMatch, line: string): Found | 'step' | null {
+function takeParts(pattern: RegExp, partial: PartialMatch, line: string): Match | 'step' | null {
   const parts = find(line, (text) => allGroups(pattern, text))?.groups;
   if (!parts) return null;
-  const before = held.groups ?? {};
+  const before = partial.groups ?? {};
   const moved = parts.step !== undefined && parts.step !== before.step;
-  const groups = (held.groups = moved ? parts : { ...before, ...parts });
+  const groups = (partial.groups = moved ? parts : { ...before, ...parts });
   if (groups.loss === undefined) return moved ? 'step' : null;
   if (parts.loss !== undefined) return { groups, text: line };
   const isNew = Object.keys(parts).some((name) => before[name] === undefined);

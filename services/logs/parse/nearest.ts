@@ -1,5 +1,5 @@
 // Finds the line most like a progress line in a log that was not understood, and what would read it.
-import { type DialectMemory, readLines, readRest } from './dialects.ts';
+import { type DialectMemory, readLines, flushReadings } from './dialects.ts';
 import type { LogFormat } from '../../model/log-format.ts';
 import { splitLines } from './lines.ts';
 import { evidence } from './text.ts';
@@ -63,7 +63,7 @@ export function searchNearest(): {
 
 function readsLoss(format: LogFormat, lines: string[]): boolean {
   const memory: DialectMemory = {};
-  return [...readLines(format, memory, lines, null).flat(), ...readRest(memory)].some(
+  return [...readLines(format, memory, lines, null).flat(), ...flushReadings(memory)].some(
     (reading) => reading.kind === 'progress' && reading.loss !== null,
   );
 }

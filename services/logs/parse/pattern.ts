@@ -1,7 +1,7 @@
 // Lines read with the user's own regular expressions.
 import { createContext, Script } from 'node:vm';
 import type { LogFormat } from '../../model/log-format.ts';
-import { matcherOf, type Found, type PartialMatch } from './matching.ts';
+import { matcherOf, type Match, type PartialMatch } from './matching.ts';
 import { readMegatron } from './megatron.ts';
 import { isStep, progressAt, readFigure, type Progress, type Reading } from './reading.ts';
 
@@ -78,7 +78,7 @@ function readSkips(line: string): Reading | null {
   return { ...reading, batch: null, seqLength: null, rate: null, tokens: null };
 }
 
-function readProgress(found: Found): Progress | null {
+function readProgress(found: Match): Progress | null {
   const { groups, text, adds } = found;
   const step = readFigure(groups.step).value;
   if (!isStep(step)) return null;
@@ -98,7 +98,7 @@ function readProgress(found: Found): Progress | null {
   };
 }
 
-function readValidation(found: Found): Validation | null {
+function readValidation(found: Match): Validation | null {
   const loss = readLoss(found);
   if (loss === null) return null;
   const step = readFigure(found.groups.step).value;
@@ -107,7 +107,7 @@ function readValidation(found: Found): Validation | null {
 
 // A pipeline stage that has no loss prints -1, or a sum of several, and in torchtitan also a share
 // of them. Any other loss below 0 is real, as in reinforcement learning.
-function readLoss({ groups, text }: Found): number | null {
+function readLoss({ groups, text }: Match): number | null {
   const loss = readFigure(groups.loss).value;
   if (loss === null || !Number.isFinite(loss) || !groups.loss?.trim().startsWith('-')) return loss;
   return (loss < 0 && Number.isInteger(loss)) || TORCHTITAN.test(text) ? null : loss;
