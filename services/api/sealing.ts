@@ -7,17 +7,17 @@ import type { Sealer } from '../store/secrets.ts';
 import type { Mistake } from '../contract/common.ts';
 
 /** `key` names a secret in a way that outlasts edits, where its `path` does not. */
-type MapSecrets<Holder> = (
-  holder: Holder,
+type MapSecrets<Config> = (
+  config: Config,
   replace: (value: string, path: string, key?: string) => string,
-) => Holder;
+) => Config;
 
-function sealAll<Holder>(
-  map: MapSecrets<Holder>,
-  posted: Holder,
-  stored: Holder | null,
+function sealAll<Config>(
+  map: MapSecrets<Config>,
+  posted: Config,
+  stored: Config | null,
   seal: (value: string) => string,
-): Holder {
+): Config {
   const kept = new Map<string, string>();
   if (stored) {
     map(stored, (sealed, path, key = path) => {
@@ -66,13 +66,7 @@ export function sealClusterConfig(
 export function maskingLostUrls(sealer: Sealer): Sealer {
   return {
     ...sealer,
-    unseal(sealed, purpose) {
-      try {
-        return sealer.unseal(sealed, purpose);
-      } catch {
-        return `https://${MASK}`;
-      }
-    },
+    unseal: (sealed, purpose) => sealer.tryUnseal(sealed, purpose) ?? `https://${MASK}`,
   };
 }
 

@@ -84,6 +84,14 @@ export interface PlannedStage {
   policy: Policy;
 }
 
+export interface StageFolder {
+  dir: string;
+  /** Tells this stage's weights from those that another definition left there. */
+  identity: string;
+  /** The stage is known to have run there. */
+  owned: boolean;
+}
+
 export interface Source {
   /** The stage that holds the checkpoint: the parent, or the ancestor that `at` reaches. */
   stage: string;

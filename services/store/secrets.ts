@@ -5,6 +5,8 @@ export interface Sealer {
   seal(text: string, purpose: string): string;
   /** Throws unless it was sealed with this key and for this purpose. */
   unseal(sealed: string, purpose: string): string;
+  /** Null instead, for a value whose key may have been lost. */
+  tryUnseal(sealed: string, purpose: string): string | null;
   /** Whether it has the form of a sealed value. */
   isSealed(text: string): boolean;
 }
@@ -31,6 +33,22 @@ export function createSealer(key: string): Sealer {
   const cipherKey = deriveKey(key, 'cipher');
   const nonceKey = deriveKey(key, 'nonce');
 
+  function tryUnseal(sealed: string, purpose: string): string | null {
+    const bytes = Buffer.from(sealed.slice(PREFIX.length), 'base64url');
+    try {
+      const nonce = bytes.subarray(0, NONCE_BYTES);
+      const decipher = createDecipheriv('aes-256-gcm', cipherKey, nonce, {
+        authTagLength: TAG_BYTES,
+      });
+      decipher.setAAD(Buffer.from(purpose));
+      decipher.setAuthTag(bytes.subarray(NONCE_BYTES, NONCE_BYTES + TAG_BYTES));
+      const body = bytes.subarray(NONCE_BYTES + TAG_BYTES);
+      return Buffer.concat([decipher.update(body), decipher.final()]).toString('utf8');
+    } catch {
+      return null;
+    }
+  }
+
   return {
     seal(text, purpose) {
       const nonce = createHmac('sha256', nonceKey)
@@ -43,23 +61,14 @@ export function createSealer(key: string): Sealer {
     },
 
     unseal(sealed, purpose) {
-      const bytes = Buffer.from(sealed.slice(PREFIX.length), 'base64url');
-      try {
-        const nonce = bytes.subarray(0, NONCE_BYTES);
-        const decipher = createDecipheriv('aes-256-gcm', cipherKey, nonce, {
-          authTagLength: TAG_BYTES,
-        });
-        decipher.setAAD(Buffer.from(purpose));
-        decipher.setAuthTag(bytes.subarray(NONCE_BYTES, NONCE_BYTES + TAG_BYTES));
-        const body = bytes.subarray(NONCE_BYTES + TAG_BYTES);
-        return Buffer.concat([decipher.update(body), decipher.final()]).toString('utf8');
-      } catch {
-        throw new Error(
-          `A secret of ${purpose} cannot be read: it was sealed with another key, or for something else.`,
-        );
-      }
+      const text = tryUnseal(sealed, purpose);
+      if (text !== null) return text;
+      throw new Error(
+        `A secret of ${purpose} cannot be read: it was sealed with another key, or for something else.`,
+      );
     },
 
+    tryUnseal,
     isSealed: (text) => SEALED.test(text),
   };
 }

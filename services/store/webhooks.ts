@@ -46,12 +46,9 @@ export function signingSecrets(sealer: Sealer, webhook: Webhook, now: Date): str
   const { secret, previousSecret, previousSecretUntil } = webhook;
   const current = sealer.unseal(secret, PURPOSE);
   if (!previousSecret || !previousSecretUntil || previousSecretUntil <= now) return [current];
-  try {
-    return [current, sealer.unseal(previousSecret, PURPOSE)];
-  } catch {
-    // It was sealed with a key that is lost, which is one reason to have rotated it.
-    return [current];
-  }
+  // It may have been sealed with a key that is lost, which is one reason to have rotated it.
+  const previous = sealer.tryUnseal(previousSecret, PURPOSE);
+  return previous === null ? [current] : [current, previous];
 }
 
 function eventOf(type: EventType, id: string, what: string, actor?: string): NewEvent {

@@ -4,14 +4,14 @@ import { join } from 'node:path';
 import fc from 'fast-check';
 import { afterAll, beforeAll, describe, expect, test } from 'vitest';
 import { clusterSchema } from '../../services/schedulers/cluster.ts';
-import { layoutShell } from '../../services/job/layout.ts';
 import { connect } from '../../services/remote/connect.ts';
 import { stepFolder } from '../../services/model/checkpoint-layout.ts';
 import { trainers } from '../../services/trainers/index.ts';
 import { doOperation } from '../../workers/cluster/operation.ts';
 import { readClaim, readExit, readStarted } from '../../services/remote/cluster/markers.ts';
-import { call, runScript } from '../../services/remote/cluster/records.ts';
-import { testFolder, testLog } from '../support/database.ts';
+import { clusterClient } from '../../services/remote/cluster/index.ts';
+import { schedulers } from '../../services/schedulers/index.ts';
+import { testFolder } from '../support/database.ts';
 import { fingerprint, readText, writeFiles } from '../support/folders.ts';
 import { planOf } from '../support/simulation/anneal.ts';
 
@@ -24,6 +24,43 @@ beforeAll(async () => {
   );
 });
 afterAll(() => connection.close());
+
+/** `edit` changes each script, and `command` stands in for the scheduler's, given a job's name. */
+function clientWith({
+  edit = (script: string) => script,
+  command = (name: string) => ['echo', name],
+} = {}) {
+  const edited = { run: (script, options) => connection.run(edit(script), options) };
+  const scheduler = { ...schedulers.pbs, submitCommand: ({ name }) => command(name) };
+  return clusterClient(edited, { scheduler, readMs: 60_000 });
+}
+
+async function savedIn(checkpoints, client = clientWith()) {
+  const stage = {
+    id: 1,
+    spec: { checkpoints, logFile: null },
+    savedStep: null,
+    log: null,
+    jobs: [],
+  };
+  const scan = await client.scan([{ id: 1, outputDir: '/', stages: [stage] }], new Set());
+  expect(scan.stages.get(1)?.error).toBeUndefined();
+  return scan.stages.get(1)?.saved.step ?? null;
+}
+
+const submission = (dir: string, id: number, name = 'job') => ({
+  id,
+  name,
+  token: 't',
+  attempt: 1,
+  withdraw: false,
+  script: 'true',
+  secrets: [],
+  floor: null,
+  after: [],
+  dir: join(dir, `jobs/${id}`),
+  folder: { dir, identity: 'ours', owned: false },
+});
 
 /** `main` has saved these steps, each of two files, and `cool` branches from step 20. */
 function campaignWith(steps: number[]) {
@@ -47,18 +84,9 @@ function campaignWith(steps: number[]) {
   writeFiles(dir, { latest: `global_step${steps.at(-1)}`, [TXT]: `${steps.at(-1)}` });
   /** With `prelude`, shell functions can stand in for commands, to make them fail. */
   const operation = (spec, work, prelude = '') => {
-    const through = { run: (script, options) => connection.run(`${prelude}\n${script}`, options) };
-    return doOperation(
-      { log: testLog },
-      through,
-      {
-        spec,
-        operation: { serial: 5, ...work },
-        owned: true,
-        savedStep: steps.at(-1),
-      },
-      (copy) => copy(),
-    );
+    const client = clientWith({ edit: (script) => `${prelude}\n${script}` });
+    const due = { spec, operation: { serial: 5, ...work }, owned: true, savedStep: steps.at(-1) };
+    return doOperation(client, due, (copy) => copy());
   };
   return {
     main,
@@ -188,9 +216,7 @@ test.for([
   writeFiles(join(dir, folder), files);
   for (const { file, holds } of layout.trackers)
     writeFiles(dir, { [file]: holds === 'step' ? '10' : folder });
-  const lines = [layoutShell(layout), call('watch_checkpoints', 1, dir, -1), 'emit end'];
-  const { records } = await runScript(connection, 'scan', lines, { timeoutMs: 60_000 });
-  expect(records.map(({ kind }) => kind)).toEqual(isSaved ? ['saved', 'end'] : ['end']);
+  expect(await savedIn({ dir, layout })).toBe(isSaved ? 10 : null);
 });
 
 test('trackers of any bytes name a step only if both name its folder', async () => {
@@ -220,13 +246,7 @@ test('trackers of any bytes name a step only if both name its folder', async () 
     fc.option(tracker, { freq: 2 }),
     async (latest, txt) => {
       writeFiles(dir, { latest: latest ?? 'global_step72', [TXT]: txt ?? '72' });
-      const lines = [
-        call('cd', dir),
-        layoutShell(main.checkpoints.layout),
-        call('watch_checkpoints', 1, dir, -1),
-        'emit end',
-      ];
-      const { records } = await runScript(connection, 'scan', lines, { timeoutMs: 60_000 });
+      const inDir = clientWith({ edit: (script) => `cd ${dir}\n${script}` });
       const firstLine = (bytes) =>
         Buffer.from(bytes)
           .toString('latin1')
@@ -238,13 +258,9 @@ test('trackers of any bytes name a step only if both name its folder', async () 
         /^global_step(72?)$/.exec(firstLine(latest ?? 'global_step72')),
         /^0*(72?)$/.exec(firstLine(txt ?? '72')),
       ];
-      const expected = steps.includes(null)
-        ? []
-        : [`saved ${Math.min(...steps.map((match) => Number(match[1])))}`];
-      expect(records.map((record) => `${record.kind} ${record.text(1)}`.trim())).toEqual([
-        ...expected,
-        'end',
-      ]);
+      expect(await savedIn(main.checkpoints, inDir)).toBe(
+        steps.includes(null) ? null : Math.min(...steps.map((match) => Number(match[1]))),
+      );
       expect(existsSync(join(dir, 'pwned'))).toBe(false);
     },
   );
@@ -262,53 +278,45 @@ test('markers of any text are read or ignored, and a claim is never more than an
 
 test('an attempt that many workers make at once calls the scheduler once', async () => {
   const dir = testFolder();
-  const submit = call(
-    'submit',
-    1,
-    join(dir, 'jobs/a'),
-    1,
-    false,
-    dir,
-    'identity',
-    false,
-    'bash',
-    '-c',
-    'echo called >>../../calls; echo 7.pbs',
-  );
-  const lines = ['job_shares=0 job_script=true job_secrets= job_after= job_floor=-1', submit];
-  const attempt = async () =>
-    (await runScript(connection, 'submit', lines, { timeoutMs: 60_000 })).records[0];
+  const client = clientWith({
+    command: () => ['bash', '-c', 'echo called >>../../calls; echo 7.pbs'],
+  });
+  const attempt = async () => (await client.submit([submission(dir, 1)])).get(1);
   await Promise.all([attempt(), attempt(), attempt(), attempt()]);
-  const repeat = await attempt();
-  expect([repeat.kind, repeat.text(1), repeat.text(2)]).toEqual(['receipt', '0', '7.pbs\n']);
+  expect(await attempt()).toEqual({ kind: 'accepted', id: '7.pbs' });
   expect(readText(dir, 'calls')).toBe('called\n');
 });
 
+test('a job whose secrets are lost is refused, and its claim can still be voided', async () => {
+  const job = { ...submission(testFolder(), 1), secrets: null };
+  expect((await clientWith().submit([job])).get(1)).toEqual({
+    kind: 'refused',
+    message: expect.stringMatching(/secrets cannot be unsealed/),
+  });
+  expect(await clientWith().voidClaims([job])).toEqual(new Map([[1, 'void']]));
+});
+
 test("a folder in which another definition's job has run, or still waits, is not taken over", async () => {
-  const takes = async (files) => {
+  const answerWith = async (files) => {
     const dir = testFolder();
     writeFiles(dir, { '.anneal-stage': 'theirs\n', 'jobs/a/submit-1': '', ...files });
-    const lines = [`${call('own_folder', dir, 'ours', false)} && emit taken`];
-    return (await runScript(connection, null, lines, { timeoutMs: 60_000 })).records.length === 1;
+    const client = clientWith({ command: () => ['echo', '7.pbs'] });
+    return (await client.submit([submission(dir, 1)])).get(1).kind;
   };
-  expect(await takes({})).toBe(false);
-  expect(await takes({ 'jobs/a/claim': '1.pbs\n', 'jobs/a/started': '' })).toBe(false);
-  expect(await takes({ 'jobs/a/claim': 'void\n' })).toBe(true);
+  expect(await answerWith({})).toBe('refused');
+  expect(await answerWith({ 'jobs/a/claim': '1.pbs\n', 'jobs/a/started': '' })).toBe('refused');
+  expect(await answerWith({ 'jobs/a/claim': 'void\n' })).toBe('accepted');
 });
 
 test('a call to the scheduler that hangs is ended, and the next job is still submitted', async () => {
   const dir = testFolder();
-  const submit = (id, ...command) =>
-    `SECONDS=0; ${call('submit', id, join(dir, `jobs/${id}`), 1, false, dir, 'identity', false, ...command)}`;
-  const lines = [
-    'job_shares=0 job_script=true job_secrets= job_after= job_floor=-1',
-    submit(1, 'sleep', 600),
-    submit(2, 'echo', '7.pbs'),
-  ];
-  const hurried = {
-    run: (script, options) =>
-      connection.run(script.replace('call_seconds=60', 'call_seconds=2'), options),
-  };
-  const { records } = await runScript(hurried, 'submit', lines, { timeoutMs: 60_000 });
-  expect(records.map((record) => record.text(1))).toEqual(['137', '0']);
+  const client = clientWith({
+    edit: (script) =>
+      script
+        .replace('call_seconds=60', 'call_seconds=2')
+        .replaceAll('\nsubmit ', '\nSECONDS=0; submit '),
+    command: (name) => (name === 'hangs' ? ['sleep', '600'] : ['echo', '7.pbs']),
+  });
+  const answers = await client.submit([submission(dir, 1, 'hangs'), submission(dir, 2)]);
+  expect([...answers.values()].map(({ kind }) => kind)).toEqual(['unsure', 'accepted']);
 });

@@ -1,33 +1,18 @@
-// One attempt to submit each job of a batch, and what its receipt means.
+// One attempt to submit each job of a batch, and what its answer means.
 import { VOID_CLAIM } from '../../services/model/facts.ts';
-import { exportLines, SHARED_SCRIPT } from '../../services/job/script.ts';
-import type { Connection } from '../../services/remote/connection.ts';
-import { quote } from '../../services/model/quote.ts';
+import type { ClusterClient } from '../../services/remote/cluster/index.ts';
+import type { JobSubmission, SubmitAnswer } from '../../services/remote/cluster/submit.ts';
 import { oneLine } from '../../services/schedulers/common.ts';
-import { stageIdentity } from '../../services/store/campaigns/specs.ts';
+import { stageFolder } from '../../services/store/campaigns/specs.ts';
 import { type JobPatch, patchJobs } from '../../services/store/worker/job-facts.ts';
 import { recordFacts } from '../../services/store/worker/lease.ts';
-import { jobFolder, type LiveJob } from '../../services/store/worker/live-jobs.ts';
-import { type SubmitAttempt, beginAttempts } from '../../services/store/worker/submissions.ts';
+import type { LiveJob } from '../../services/store/worker/live-jobs.ts';
+import { beginAttempts, type SubmitAttempt } from '../../services/store/worker/submissions.ts';
 import type { ClusterSession } from './session.ts';
-import {
-  askScheduler,
-  call,
-  runScript,
-  type ShellRecord,
-} from '../../services/remote/cluster/records.ts';
-import { voidClaims } from './stop.ts';
 
-/** Twice `call_seconds` in submit.sh. */
-const DEADLINE_MS = 120_000;
 const HUNG_WAIT_MS = 5 * 60_000;
 
-interface Try {
-  session: ClusterSession;
-  connection: Connection;
-  job: LiveJob;
-  attempt: SubmitAttempt;
-}
+type Patch = Omit<JobPatch, 'id'>;
 
 /** Ends in the token, and begins with a letter, as older versions of PBS demand. */
 export function jobName({ stage, token }: Pick<LiveJob, 'stage' | 'token'>): string {
@@ -38,173 +23,74 @@ export function jobName({ stage, token }: Pick<LiveJob, 'stage' | 'token'>): str
 /** The jobs are of one campaign. Returns the queues that said "not now", with their words. */
 export async function attemptJobs(
   session: ClusterSession,
-  connection: Connection,
+  client: ClusterClient,
   jobs: LiveJob[],
 ): Promise<Map<string | null, string>> {
   const busy = new Map<string | null, string>();
   const campaignId = jobs[0]?.campaignId;
   if (campaignId === undefined) return busy;
-  const attempts = await beginAttempts(
-    session,
-    session.lease,
-    campaignId,
-    jobs.map((job) => job.id),
-  );
-  const tries = attempts.flatMap((attempt): Try[] => {
-    const job = jobs.find(({ id }) => id === attempt.id);
-    return job ? [{ session, connection, job, attempt }] : [];
-  });
-  if (tries.length === 0) return busy;
+  const attempts = await beginAttempts(session, campaignId, jobs);
+  if (attempts.length === 0) return busy;
 
-  // One process makes all the folders. A job whose folder it could not make says why itself.
-  const folders = `${call('mkdir', '-p', '--', ...tries.map(({ job }) => jobFolder(job)))} 2>/dev/null`;
-  const lines = [`shared_script=${quote(SHARED_SCRIPT)}`, folders, ...tries.flatMap(submitLines)];
-  const { records, cutShort } = await runScript(connection, 'submit', lines, {
-    timeoutMs: DEADLINE_MS,
-  });
-  const answers = new Map(records.map((record) => [Number(record.text(0)), record]));
+  const answers = await client.submit(attempts.map((job) => submissionOf(session, job)));
   const patches: JobPatch[] = [];
-  for (const each of tries) {
-    const { id, queue } = each.job;
-    const record = answers.get(id);
-    if (record) {
-      patches.push({ id, ...(await readAnswer(each, record, (words) => busy.set(queue, words))) });
-    } else if (cutShort) {
-      const comment = 'its folder or the scheduler did not answer in time';
-      patches.push({ id, comment, notBefore: new Date(Date.now() + HUNG_WAIT_MS) });
-    }
+  for (const job of attempts) {
+    const answer = answers.get(job.id);
+    if (answer?.kind === 'busy') busy.set(job.queue, oneLine(answer.message));
+    if (answer) patches.push({ id: job.id, ...(await settle(session, client, job, answer)) });
   }
-  await recordFacts(session, session.lease, campaignId, ({ tx }) => patchJobs(tx, patches));
+  await recordFacts(session, campaignId, ({ tx }) => patchJobs(tx, patches));
   return busy;
 }
 
-/** Null if they were sealed with a key that has since been lost. */
-function secretsOf({ session, job, attempt }: Try): [string, string][] | null {
-  const purpose = `campaign:${session.cluster}/${job.campaign}`;
-  try {
-    return Object.entries(attempt.spec.launch?.secretEnv ?? {}).map(([name, sealed]) => [
-      name,
-      session.sealer.unseal(sealed, purpose),
-    ]);
-  } catch {
-    return null;
-  }
+function submissionOf({ sealer, cluster }: ClusterSession, job: SubmitAttempt): JobSubmission {
+  const sealed = job.withdraw ? {} : (job.spec.launch?.secretEnv ?? {});
+  const secrets = Object.entries(sealed).map(([name, value]): [string, string | null] => [
+    name,
+    sealer.tryUnseal(value, `campaign:${cluster}/${job.campaign}`),
+  ]);
+  const whole = secrets.every((secret): secret is [string, string] => secret[1] !== null);
+  return { name: jobName(job), folder: stageFolder(job), secrets: whole ? secrets : null, ...job };
 }
 
-function submitLines(each: Try): string[] {
-  const { session, job, attempt } = each;
-  const { spec, after, token } = attempt;
-  const secrets = attempt.withdraw ? [] : secretsOf(each);
-  if (!secrets)
-    return [
-      call(
-        'emit',
-        'failed',
-        job.id,
-        'its secrets cannot be unsealed; revise the campaign with their values',
-      ),
-    ];
-  const command = session.settings.scheduler.submitCommand({
-    name: jobName(job),
-    dir: jobFolder(job),
-    token,
-    after: after.map(({ schedulerId }) => schedulerId),
-  });
-  // Most of a script is the same for all, and is sent once a batch.
-  const shares = attempt.script.endsWith(SHARED_SCRIPT);
-  const asFile = (lines: string[]): string => quote(lines.map((line) => `${line}\n`).join(''));
-  return [
-    `job_script=${quote(shares ? attempt.script.slice(0, -SHARED_SCRIPT.length) : attempt.script)} job_shares=${Number(shares)}`,
-    `job_secrets=${asFile(exportLines(secrets))}`,
-    `job_after=${asFile(after.map((other) => `${other.token} ${other.schedulerId}`))}`,
-    `job_floor=${attempt.floor ?? -1}`,
-    call(
-      'submit',
-      job.id,
-      jobFolder(job),
-      attempt.attempt,
-      attempt.withdraw,
-      spec.dir,
-      stageIdentity(spec),
-      attempt.owned,
-      ...command,
-    ),
-  ];
-}
-
-type Patch = Omit<JobPatch, 'id'>;
-
-const accepted = (schedulerId: string): Patch => ({
-  schedulerId,
-  comment: null,
-  notBefore: null,
-  facts: { open: false },
-});
-
-const neverSubmitted = (facts: Patch['facts']): Patch => ({
-  comment: null,
-  facts: { ...facts, open: false, settled: { at: Date.now(), logTail: '', signs: {} } },
-});
-
-function nextAttempt({ attempt }: SubmitAttempt, comment: string): Patch {
-  return {
-    attempt: attempt + 1,
-    comment,
-    notBefore: null,
-    facts: { open: false, searched: false },
-  };
-}
-
-async function readAnswer(
-  each: Try,
-  record: ShellRecord,
-  onBusy: (words: string) => void,
+async function settle(
+  { settings }: ClusterSession,
+  client: ClusterClient,
+  job: SubmitAttempt,
+  answer: SubmitAnswer,
 ): Promise<Patch> {
-  switch (record.kind) {
-    case 'claimed':
-      return accepted(record.text(1));
+  switch (answer.kind) {
+    case 'accepted':
+      return accepted(answer.id);
     case 'voided':
       return neverSubmitted({ claim: VOID_CLAIM });
-    case 'failed':
-      return refuse(each, record.text(1));
+    case 'busy':
+      return nextAttempt(job, oneLine(answer.message));
     case 'working':
       return { notBefore: new Date(Date.now() + 1000) };
-    case 'interrupted':
-      return search(each, 'an attempt to submit it was cut off');
-  }
-  const output = {
-    exitCode: Number(record.text(1)),
-    stdout: record.text(2),
-    stderr: record.text(3),
-  };
-  const result = each.session.settings.scheduler.readSubmit(output);
-  switch (result.kind) {
-    case 'accepted':
-      return accepted(result.id);
-    case 'refused':
-      return refuse(each, result.message);
+    case 'hung': {
+      const comment = 'its folder or the scheduler did not answer in time';
+      return { comment, notBefore: new Date(Date.now() + HUNG_WAIT_MS) };
+    }
+    case 'refused': {
+      // The claim is taken first, in case an earlier attempt reached the scheduler after all.
+      const claim = (await client.voidClaims([job])).get(job.id);
+      if (claim && claim !== VOID_CLAIM) return accepted(claim);
+      return neverSubmitted({ refusal: oneLine(answer.message) });
+    }
     case 'unsure':
-      return search(each, oneLine(result.message));
-    case 'busy':
-      onBusy(oneLine(result.message));
-      return nextAttempt(each.attempt, oneLine(result.message));
+      return search(client, job, oneLine(answer.message), settings.pollMs);
   }
-}
-
-/** The claim is taken first, in case an earlier attempt reached the scheduler after all. */
-async function refuse({ session, connection, job }: Try, words: string): Promise<Patch> {
-  const claim = (await voidClaims(session, connection, [job])).get(job.id);
-  return claim && claim !== VOID_CLAIM
-    ? accepted(claim)
-    : neverSubmitted({ refusal: oneLine(words) });
 }
 
 /** A submission can arrive late, so only two searches that find nothing, a poll apart, allow another. */
-async function search({ session, connection, job, attempt }: Try, doubt: string): Promise<Patch> {
-  const { scheduler, pollMs } = session.settings;
-  const result = scheduler.readFind(
-    await askScheduler(connection, scheduler.findScript(jobName(job))),
-  );
+async function search(
+  client: ClusterClient,
+  job: SubmitAttempt,
+  doubt: string,
+  pollMs: number,
+): Promise<Patch> {
+  const result = await client.findJobs(jobName(job));
   const later = {
     comment: `finding out whether it was submitted (${doubt})`,
     notBefore: new Date(Date.now() + pollMs),
@@ -212,7 +98,19 @@ async function search({ session, connection, job, attempt }: Try, doubt: string)
   if (result.kind === 'unknown') return later;
   const [id] = result.ids;
   if (id !== undefined) return accepted(id);
-  return attempt.facts.searched
-    ? nextAttempt(attempt, doubt)
-    : { ...later, facts: { searched: true } };
+  return job.facts.searched ? nextAttempt(job, doubt) : { ...later, facts: { searched: true } };
+}
+
+function accepted(schedulerId: string): Patch {
+  return { schedulerId, comment: null, notBefore: null, facts: { open: false } };
+}
+
+function neverSubmitted(facts: Patch['facts']): Patch {
+  const settled = { at: Date.now(), logTail: '', signs: {} };
+  return { comment: null, facts: { ...facts, open: false, settled } };
+}
+
+function nextAttempt({ attempt }: SubmitAttempt, comment: string): Patch {
+  const facts = { open: false, searched: false };
+  return { attempt: attempt + 1, comment, notBefore: null, facts };
 }

@@ -1,6 +1,7 @@
 // The one worker at a cluster: it owns the connection, and runs each kind of work in its own lane,
-// so that a slow pin delays no submission and a slow scheduler no look.
+// so that a slow pin delays no submission and a slow scheduler no scan.
 import type { ClusterConfig } from '../../services/schedulers/cluster.ts';
+import { clusterClient } from '../../services/remote/cluster/index.ts';
 import type { Connection } from '../../services/remote/connection.ts';
 import type { LeasedCluster } from '../../services/store/worker/lease.ts';
 import { dueWork } from '../../services/store/worker/live-jobs.ts';
@@ -33,7 +34,7 @@ export function startClusterWorker(context: WorkerContext, cluster: LeasedCluste
 
   const link = openLink({ ...context, log }, { id, name, config, epoch }, () => {
     sweep.run();
-    observer.run();
+    watcher.run();
     poller.soon();
   });
   const session: ClusterSession = {
@@ -42,16 +43,19 @@ export function startClusterWorker(context: WorkerContext, cluster: LeasedCluste
     cluster: name,
     lease: { clusterId: id, epoch },
     settings: settingsOf(config),
-    connection: () => link.connection().then((connection) => connection && traced(connection, log)),
+    async client() {
+      const connection = await link.connection();
+      return connection && clusterClient(traced(connection, log), session.settings);
+    },
     surveyed: new Map(),
-    stuck: new Map(),
+    quarantined: new Map(),
   };
 
   const submitter = createSubmitter(session);
   const operations = startOperations(session);
   const submit = openLane(log, 'submit', () => submitter.submitPending());
-  const poller = startPoller(session, () => observer.run());
-  const observer: Lane = startWatcher(session, poller, () => {
+  const poller = startPoller(session, () => watcher.run());
+  const watcher: Lane = startWatcher(session, poller, () => {
     submitter.roomWasMade();
     submit.run();
   });
@@ -61,7 +65,7 @@ export function startClusterWorker(context: WorkerContext, cluster: LeasedCluste
   const survey = openLane(log, 'survey', () =>
     surveyCampaigns(session, () => {
       act.run();
-      observer.runIn(500);
+      watcher.runIn(500);
     }),
   );
   const act = openLane(log, 'act', async () => {
@@ -92,23 +96,12 @@ export function startClusterWorker(context: WorkerContext, cluster: LeasedCluste
       if (!link.reconfigure(changed)) return false;
       revision = latest.revision;
       session.settings = settingsOf(changed);
-      observer.run();
+      watcher.run();
       return true;
     },
     async stop() {
-      const lanes = [
-        sweep,
-        requests,
-        act,
-        survey,
-        stop,
-        submit,
-        operations,
-        observer,
-        poller,
-        consumer,
-      ];
-      const drained = Promise.allSettled(lanes.map((lane) => lane.close()));
+      const lanes = [sweep, requests, act, survey, stop, submit, operations, watcher, poller];
+      const drained = Promise.allSettled([...lanes, consumer].map((lane) => lane.close()));
       await Promise.race([
         drained,
         new Promise((resolve) => setTimeout(resolve, DRAIN_MS).unref()),

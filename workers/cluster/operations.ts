@@ -11,6 +11,10 @@ import { mayActOn, type ClusterSession } from './session.ts';
 
 const AT_ONCE = 2;
 
+function about({ campaign, spec, operation }: DueOperation): object {
+  return { campaign, stage: spec.name, operation: operation.kind };
+}
+
 export function startOperations(session: ClusterSession): Pick<Lane, 'run' | 'close'> {
   const running = new Map<number, Promise<void>>();
   /** The serial last done for each stage, since a list read a moment ago may still hold it. */
@@ -21,14 +25,15 @@ export function startOperations(session: ClusterSession): Pick<Lane, 'run' | 'cl
   let closed = false;
 
   async function perform(due: DueOperation): Promise<void> {
-    const connection = await session.connection();
-    if (!connection) return;
-    const outcome = await doOperation(session, connection, due, (copy) => {
+    const client = await session.client();
+    if (!client) return;
+    session.log.debug(about(due), 'Doing an operation.');
+    const outcome = await doOperation(client, due, (copy) => {
       copying.add(due.stageId);
       startSome();
       return copies(copy).finally(() => copying.delete(due.stageId));
     });
-    await finishOperation(session, session.lease, due, {
+    await finishOperation(session, due, {
       ...outcome,
       serial: due.operation.serial,
     });
@@ -42,9 +47,8 @@ export function startOperations(session: ClusterSession): Pick<Lane, 'run' | 'cl
       const { stageId, operation } = due;
       if (running.has(stageId) || done.get(stageId) === operation.serial) continue;
       const work = perform(due).catch((error: unknown) => {
-        const about = { campaign: due.campaign, stage: due.spec.name, operation: operation.kind };
         if (!closed)
-          session.log.warn({ err: error, ...about }, 'The operation will be tried again.');
+          session.log.warn({ err: error, ...about(due) }, 'The operation will be tried again.');
       });
       running.set(
         stageId,

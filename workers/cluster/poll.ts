@@ -7,7 +7,6 @@ import { recordLastRead } from '../../services/store/worker/lease.ts';
 import { type LiveJob, loadLiveJobs } from '../../services/store/worker/live-jobs.ts';
 import { openLane } from '../lane.ts';
 import type { ClusterSession } from './session.ts';
-import { askScheduler } from '../../services/remote/cluster/records.ts';
 
 /** A job that leaves the scheduler without a trace is believed gone only if it stays so this long. */
 const CONFIRM_GONE_MS = 10_000;
@@ -29,15 +28,13 @@ export function startPoller(session: ClusterSession, onJobOver: () => void): Pol
   const lane = openLane(session.log, 'poll', async () => {
     const live = await loadLiveJobs(session.db, session.lease.clusterId, 'all');
     const ids = live.flatMap((job) => job.schedulerId ?? []);
-    const connection = ids.length > 0 && (await session.connection());
-    if (!connection) return;
+    const client = ids.length > 0 && (await session.client());
+    if (!client) return;
 
-    const { scheduler } = session.settings;
     polledAt = Infinity;
-    const output = await askScheduler(connection, scheduler.pollScript(ids)).finally(() => {
+    const result = await client.poll(ids).finally(() => {
       polledAt = Date.now();
     });
-    const result = scheduler.readPoll(output, ids);
     if (result.kind === 'unknown') {
       session.log.warn(
         { cause: result.message },
@@ -54,7 +51,7 @@ export function startPoller(session: ClusterSession, onJobOver: () => void): Pol
       patches.set(job, { id: job.id, facts: { scheduler: view }, comment, hosts: view.nodes });
       job.facts.scheduler = view;
     }
-    await recordJobFacts(session, session.lease, patches);
+    await recordJobFacts(session, patches);
     if ([...patches.keys()].some(isOver)) onJobOver();
     keepUpWith(live);
     await recordLastRead(session.db, session.lease, {
@@ -120,15 +117,15 @@ export function isOver(job: LiveJob): boolean {
 function waitAfterPoll(jobs: LiveJob[], polledAt: number, pollMs: number): number {
   let wait = pollMs;
   const open = jobs.filter((job) => !isOver(job));
-  const hasSuccessor = (job: LiveJob): boolean =>
-    open.some(
-      ({ stageId, number, stop }) => stageId === job.stageId && number > job.number && !stop,
-    );
+  const newest = new Map<number, number>();
+  for (const { stageId, number, stop } of open)
+    if (!stop) newest.set(stageId, Math.max(number, newest.get(stageId) ?? 0));
   for (const job of open) {
     if (viewOf(job)?.state === 'gone') wait = Math.min(wait, CONFIRM_GONE_MS);
     const endingSince = Math.max(job.facts.exit?.at ?? 0, job.facts.deleted?.first ?? 0);
     if (endingSince === 0) continue;
-    const least = hasSuccessor(job) ? LEAST_REPEAT_WITH_SUCCESSOR_MS : LEAST_REPEAT_MS;
+    const hasSuccessor = (newest.get(job.stageId) ?? 0) > job.number;
+    const least = hasSuccessor ? LEAST_REPEAT_WITH_SUCCESSOR_MS : LEAST_REPEAT_MS;
     wait = Math.min(wait, Math.max(least, Math.abs(polledAt - endingSince) / 2));
   }
   return wait;

@@ -2,23 +2,22 @@
 import { type ClusterConfig, liveJobCaps, targetOf } from '../../services/schedulers/cluster.ts';
 import type { Caps } from '../../services/decide/admission.ts';
 import { parseDuration } from '../../services/model/quantities.ts';
-import type { Connection } from '../../services/remote/connection.ts';
+import type { ClusterClient } from '../../services/remote/cluster/index.ts';
 import { schedulers } from '../../services/schedulers/index.ts';
 import type { Scheduler } from '../../services/schedulers/scheduler.ts';
-import type { Lease } from '../../services/store/worker/lease.ts';
+import type { LeaseContext } from '../../services/store/worker/lease.ts';
 import type { WorkerContext } from '../context.ts';
 
 /** One worker's session at a cluster, for as long as it has the lease. */
-export interface ClusterSession extends WorkerContext {
+export interface ClusterSession extends WorkerContext, LeaseContext {
   cluster: string;
-  lease: Lease;
   settings: ClusterSettings;
   /** Null while the cluster cannot be reached. */
-  connection(): Promise<Connection | null>;
+  client(): Promise<ClusterClient | null>;
   /** Campaigns whose folders have been searched for unknown jobs. No other is watched or acted on. */
   surveyed: Map<number, number>;
   /** Campaigns whose folders hung a read, and when each may be tried again. */
-  stuck: Map<number, { tries: number; until: number }>;
+  quarantined: Map<number, { tries: number; until: number }>;
 }
 
 export interface ClusterSettings {
@@ -43,5 +42,5 @@ export function settingsOf(config: ClusterConfig): ClusterSettings {
 }
 
 export function mayActOn(session: ClusterSession, campaignId: number): boolean {
-  return session.surveyed.has(campaignId) && !session.stuck.has(campaignId);
+  return session.surveyed.has(campaignId) && !session.quarantined.has(campaignId);
 }

@@ -1,12 +1,10 @@
 // Takes jobs back: first their claim, so that they can never begin, and then their place in the queue.
 import { VOID_CLAIM } from '../../services/model/facts.ts';
-import type { Connection } from '../../services/remote/connection.ts';
+import type { ClusterClient } from '../../services/remote/cluster/index.ts';
 import { type JobPatch, patchJobs } from '../../services/store/worker/job-facts.ts';
 import { recordFacts } from '../../services/store/worker/lease.ts';
-import { jobFolder, type LiveJob, loadLiveJobs } from '../../services/store/worker/live-jobs.ts';
-import { readClaim } from '../../services/remote/cluster/markers.ts';
+import { type LiveJob, loadLiveJobs } from '../../services/store/worker/live-jobs.ts';
 import type { ClusterSession } from './session.ts';
-import { askScheduler, call, runScript } from '../../services/remote/cluster/records.ts';
 
 /** A job shows as running for a while after qdel, so there is no hurry to ask again. */
 const LEAST_REPEAT_MS = 5000;
@@ -22,26 +20,26 @@ export async function stopJobs(session: ClusterSession): Promise<boolean> {
   );
   let deleted = false;
   for (const campaignId of new Set(due.map((job) => job.campaignId))) {
-    const connection = await session.connection();
-    if (!connection) break;
+    const client = await session.client();
+    if (!client) break;
     // Successors go first, or the end of the job ahead would start them.
     const jobs = due
       .filter((job) => job.campaignId === campaignId)
       .sort((a, b) => b.number - a.number);
-    deleted = (await stopCampaignJobs(session, connection, campaignId, jobs)) || deleted;
+    deleted = (await stopCampaignJobs(session, client, campaignId, jobs)) || deleted;
   }
   return deleted;
 }
 
 async function stopCampaignJobs(
   session: ClusterSession,
-  connection: Connection,
+  client: ClusterClient,
   campaignId: number,
   jobs: LiveJob[],
 ): Promise<boolean> {
-  const claims = session.stuck.has(campaignId)
+  const claims = session.quarantined.has(campaignId)
     ? new Map<number, string>()
-    : await voidClaims(session, connection, jobs);
+    : await client.voidClaims(jobs);
   const ids = new Set<string>();
   const patches: JobPatch[] = [];
   for (const job of jobs) {
@@ -59,33 +57,13 @@ async function stopCampaignJobs(
     });
   }
   if (ids.size > 0) {
-    const { stderr } = await askScheduler(
-      connection,
-      session.settings.scheduler.cancelScript([...ids]),
-    );
+    const stderr = await client.cancel([...ids]);
     session.log.info(
       { campaign: jobs[0]?.campaign, ids: [...ids], stderr },
       'Asked the scheduler to delete jobs.',
     );
   }
   if (patches.length > 0)
-    await recordFacts(session, session.lease, campaignId, ({ tx }) => patchJobs(tx, patches));
+    await recordFacts(session, campaignId, ({ tx }) => patchJobs(tx, patches));
   return ids.size > 0;
-}
-
-/** Each job's claim afterwards, by id: void, a scheduler id, or '' if none can be written. */
-export async function voidClaims(
-  session: ClusterSession,
-  connection: Connection,
-  jobs: Pick<LiveJob, 'id' | 'dir' | 'token'>[],
-): Promise<Map<number, string>> {
-  const lines = jobs.map(
-    (job) => `${call('void_claim', jobFolder(job))}; emit claim ${job.id} "$REPLY"`,
-  );
-  const { records } = await runScript(connection, null, lines, {
-    timeoutMs: session.settings.readMs,
-  });
-  return new Map(
-    records.map((record) => [Number(record.text(0)), readClaim(record.text(1)) ?? '']),
-  );
 }

@@ -2,7 +2,11 @@
 import pLimit from 'p-limit';
 import { admit } from '../../services/decide/admission.ts';
 import { recordJobFacts } from '../../services/store/worker/job-facts.ts';
-import { type LiveJob, loadLiveJobs } from '../../services/store/worker/live-jobs.ts';
+import {
+  type LiveJob,
+  loadLiveJobs,
+  loadSubmittedQueues,
+} from '../../services/store/worker/live-jobs.ts';
 import { attemptJobs } from './attempt.ts';
 import { mayActOn, type ClusterSession } from './session.ts';
 
@@ -33,18 +37,19 @@ export function createSubmitter(session: ClusterSession): Submitter {
   }
 
   /** The jobs to try now, in order, and why each of the others waits. */
-  function choose(
-    live: LiveJob[],
+  async function choose(
     skipped: Set<number>,
-  ): { ready: LiveJob[]; waiting: Map<LiveJob, string> } {
-    const pending = live.filter(
-      (job) => job.schedulerId === null && mayActOn(session, job.campaignId),
-    );
+  ): Promise<{ ready: LiveJob[]; waiting: Map<LiveJob, string> }> {
+    const { db, lease } = session;
+    const unsent = await loadLiveJobs(db, lease.clusterId, 'pending');
+    if (unsent.length === 0) return { ready: [], waiting: new Map() };
+    const pending = unsent.filter((job) => mayActOn(session, job.campaignId));
     const isDue = (job: LiveJob): boolean =>
       !skipped.has(job.id) && (job.notBefore?.getTime() ?? 0) <= Date.now();
     // A doubt is settled, and a withdrawal made, whatever the caps.
     const urgent = pending.filter((job) => job.facts.open || job.stop);
-    const counted = live.filter((job) => job.schedulerId !== null || job.facts.open);
+    const submitted = await loadSubmittedQueues(db, lease.clusterId);
+    const counted = [...submitted, ...unsent.filter((job) => job.facts.open)];
     const fresh = pending.filter((job) => !job.facts.open && !job.stop);
     const { admitted, waiting: capped } = admit(fresh, counted, session.settings.caps);
 
@@ -63,12 +68,12 @@ export function createSubmitter(session: ClusterSession): Submitter {
 
   /** False if the cluster cannot be reached. A queue that says "not now" is sent no more. */
   async function sendAll(jobs: LiveJob[]): Promise<boolean> {
-    const connection = await session.connection();
-    if (!connection) return false;
+    const client = await session.client();
+    if (!client) return false;
     const full = new Set<string | null>();
     const send = async (batch: LiveJob[]): Promise<void> => {
       const sent = batch.filter(({ queue }) => !full.has(queue));
-      for (const [queue, message] of await attemptJobs(session, connection, sent)) {
+      for (const [queue, message] of await attemptJobs(session, client, sent)) {
         closeGate(queue, message);
         full.add(queue);
       }
@@ -95,12 +100,10 @@ export function createSubmitter(session: ClusterSession): Submitter {
       // Each job is tried once a run, so that one which cannot be settled does not spin.
       const skipped = new Set<number>();
       for (;;) {
-        const live = await loadLiveJobs(session.db, session.lease.clusterId, 'all');
-        const { ready, waiting } = choose(live, skipped);
+        const { ready, waiting } = await choose(skipped);
         const news = [...waiting].filter(([job, why]) => job.comment !== why);
         await recordJobFacts(
           session,
-          session.lease,
           news.map(([job, comment]) => [job, { id: job.id, comment }]),
         );
         if (ready.length === 0) return;

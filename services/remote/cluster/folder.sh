@@ -11,7 +11,7 @@ fail() {
 }
 
 # A worker that was frozen must not wake up and undo what came later.
-begin_chore() {
+begin_operation() {
   read_line "$stage_dir/.anneal-chore"
   ((${REPLY:-0} <= serial)) || fail 'A later change has been made to its folder; retry the stage.'
   ((${REPLY:-0} == serial)) || { echo "$serial" >"$stage_dir/.anneal-chore"; } 2>/dev/null ||
@@ -95,7 +95,7 @@ pin() {
 
 publish_pin() {
   local source=$stage_dir/source aside=$stage_dir/abandoned/$serial error left
-  begin_chore
+  begin_operation
   read_line "$source/.anneal-pin"
   if [[ ${REPLY#* } != "$2" ]]; then
     error=$({

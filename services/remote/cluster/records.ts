@@ -1,4 +1,4 @@
-// Runs the scripts in shell/ and reads the records that they emit.
+// Runs the scripts in this folder, and reads the records that they emit.
 import { randomBytes } from 'node:crypto';
 import { shell } from '../../../generated/shell.ts';
 import { COMMON_FUNCTIONS, PLAIN_SHELL } from '../../job/script.ts';
@@ -9,12 +9,13 @@ import type { CommandOutput } from '../../schedulers/scheduler.ts';
 export interface ShellRecord {
   kind: string;
   /** The field at this place after the kind, as text. */
-  text(index: number): string;
+  text: (index: number) => string;
+  number: (index: number) => number;
   /** Everything from this place on, as bytes. Only a last field may hold NULs. */
-  rest(index: number): Buffer;
+  rest: (index: number) => Buffer;
 }
 
-export interface Answer extends Pick<RunResult, 'cutShort' | 'stderr'> {
+interface ScriptOutput extends Pick<RunResult, 'cutShort' | 'stderr'> {
   records: ShellRecord[];
 }
 
@@ -32,7 +33,7 @@ export async function runScript(
   script: 'scan' | 'submit' | 'survey' | 'folder' | null,
   lines: string[],
   options: RunOptions,
-): Promise<Answer> {
+): Promise<ScriptOutput> {
   const boundary = randomBytes(12).toString('hex');
   const functions = script === null ? '' : shell[`services/remote/cluster/${script}.sh`];
   const text = [PLAIN_SHELL, `boundary=${boundary}`, LIBRARY, functions, ...lines, ''].join('\n');
@@ -61,7 +62,8 @@ function readRecord(bytes: Buffer): ShellRecord {
       start = bytes.indexOf(0, start) + 1 || bytes.length;
     return bytes.subarray(start);
   }
-  return { kind: upToNul(bytes), text: (index) => upToNul(rest(index)), rest };
+  const text = (index: number): string => upToNul(rest(index));
+  return { kind: upToNul(bytes), text, number: (index) => Number(text(index)), rest };
 }
 
 /** Runs a scheduler's own script. Output that was cut short has no exit code, and settles nothing. */

@@ -10,7 +10,7 @@ enter() {
   emit enter "$1"
 }
 
-# stage id, folder, the newest step known (or -1)
+# stage:ID, folder, the newest step known (or -1)
 watch_checkpoints() {
   local tracker step
   if [[ ! -e $2 ]]; then
@@ -40,12 +40,12 @@ watch_checkpoints() {
   emit saved "$1" "$step" "${complete[*]}"
 }
 
-# job id, folder, a folder whose absence means that the file system is away, log offset,
+# job:ID, folder, a folder whose absence means that the file system is away, log offset,
 # 1 if the scheduler is done with it
 watch_job() {
   local claim started
   if [[ ! -x $2 ]]; then
-    [[ -e $2 || ! -d $3 ]] && emit job-unreadable "$1" "$2" && return
+    [[ -e $2 || ! -d $3 ]] && emit unreadable "$1" "$2" && return
   elif (($5)); then
     void_claim "$2"
     [[ ! -e $2/secrets.sh ]] || rm -f -- "$2/secrets.sh"
@@ -55,8 +55,8 @@ watch_job() {
   read_line "$2/started"
   started=$REPLY
   read_line "$2/exit"
-  emit job "$1" "$claim" "$started" "$REPLY"
-  [[ -z $started$REPLY ]] || watch_log "job:$1" "$2/output.log" "$4"
+  emit markers "$1" "$claim" "$started" "$REPLY"
+  [[ -z $started$REPLY ]] || watch_log "$1" "$2/output.log" "$4"
   (($5)) || return 0
   local file
   for file in output scheduler; do

@@ -1,6 +1,6 @@
 // Planned stages are large and rarely change, so each process keeps those that it has read.
 import { createHash } from 'node:crypto';
-import { listsAndShares, type PlannedStage } from '../../model/stage.ts';
+import { listsAndShares, type PlannedStage, type StageFolder } from '../../model/stage.ts';
 import { withoutContents } from '../../model/checkpoint-layout.ts';
 import type { Tx } from '../db.ts';
 import { fromJson } from '../rows.ts';
@@ -32,6 +32,10 @@ export function stageIdentity({ launch, source, data, startStep, endStep }: Plan
     launch?.env,
     launch?.args,
   ]);
+}
+
+export function stageFolder({ spec, owned }: { spec: PlannedStage; owned: boolean }): StageFolder {
+  return { dir: spec.dir, identity: stageIdentity(spec), owned };
 }
 
 /**

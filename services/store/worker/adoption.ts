@@ -2,13 +2,13 @@
 import type { JobFacts } from '../../model/facts.ts';
 import type { PlannedStage } from '../../model/stage.ts';
 import { OPEN_CAMPAIGN } from '../../model/states.ts';
-import type { StoreContext } from '../campaigns/change.ts';
+import type { KnownFolder, UnknownJob } from '../../remote/cluster/survey.ts';
 import { jobColumns } from '../campaigns/new-job.ts';
-import { withSpecs } from '../campaigns/specs.ts';
+import { stageFolder, withSpecs } from '../campaigns/specs.ts';
 import type { Db } from '../db.ts';
 import { fromJson } from '../rows.ts';
 import { OPERATION_IS_DUE } from '../stored-names.ts';
-import { type Lease, recordFacts } from './lease.ts';
+import { type LeaseContext, recordFacts } from './lease.ts';
 
 export interface OpenCampaign {
   id: number;
@@ -16,20 +16,8 @@ export interface OpenCampaign {
   revision: number;
 }
 
-export interface KnownStage {
-  id: number;
-  spec: PlannedStage;
-  owned: boolean;
-  /** Of the jobs that are known to have been tried. */
-  tokens: string[];
-}
-
-export interface FoundJob {
-  stage: KnownStage;
-  token: string;
-  attempt: number;
-  script: string;
-}
+/** Its `tokens` are those of the jobs that are known to have been tried. */
+type KnownStage = KnownFolder & { spec: PlannedStage };
 
 /** One that has ended counts while it has a pin to release. */
 export function loadOpenCampaigns(db: Db, clusterId: number): Promise<OpenCampaign[]> {
@@ -54,24 +42,26 @@ export async function loadKnownStages(db: Db, campaignId: number): Promise<Known
     },
   });
   return (await withSpecs(db, rows)).map(({ id, spec, startedAt, jobs }) => ({
-    id,
+    stageId: id,
     spec,
-    owned: startedAt !== null,
+    folder: stageFolder({ spec, owned: startedAt !== null }),
     tokens: jobs.map((job) => job.token),
   }));
 }
 
 /** Each is stored as an attempt in doubt, so that its receipt settles it like any other. Oldest first. */
 export function adoptJobs(
-  context: StoreContext,
-  lease: Lease,
+  context: LeaseContext,
   campaign: OpenCampaign,
-  found: FoundJob[],
+  stages: KnownStage[],
+  found: UnknownJob[],
 ): Promise<void> {
-  return recordFacts(context, lease, campaign.id, async ({ tx, events }) => {
-    for (const { stage, token, attempt, script } of found) {
+  return recordFacts(context, campaign.id, async ({ tx, events }) => {
+    for (const { stageId, token, attempt, script } of found) {
+      const stage = stages.find((each) => each.stageId === stageId);
+      if (!stage) continue;
       const jobs = await tx.job.findMany({
-        where: { stageId: stage.id },
+        where: { stageId },
         select: { id: true, token: true, number: true, facts: true },
       });
       if (jobs.some((job) => job.token === token && fromJson<JobFacts>(job.facts).tried)) continue;
@@ -83,7 +73,7 @@ export function adoptJobs(
         data: {
           ...jobColumns(stage.spec, token),
           campaignId: campaign.id,
-          stageId: stage.id,
+          stageId,
           number: Math.max(0, ...numbers) + 1,
           revision: campaign.revision,
           script,

@@ -1,8 +1,7 @@
 import type { JobFacts } from '../../model/facts.ts';
-import type { StoreContext } from '../campaigns/change.ts';
 import type { Tx } from '../db.ts';
 import { jsonText } from '../rows.ts';
-import { type Lease, recordFacts } from './lease.ts';
+import { type LeaseContext, recordFacts } from './lease.ts';
 
 /** What is left out stays as it is, so that a worker's several kinds of work do not undo each other. */
 export interface JobPatch {
@@ -33,8 +32,7 @@ export async function patchJobs(tx: Tx, patches: JobPatch[]): Promise<void> {
 
 /** Stores patches to the jobs of any campaigns, in one transaction for each campaign. */
 export async function recordJobFacts(
-  context: StoreContext,
-  lease: Lease,
+  context: LeaseContext,
   patches: Iterable<[{ campaignId: number }, JobPatch]>,
 ): Promise<void> {
   const byCampaign = new Map<number, JobPatch[]>();
@@ -42,6 +40,6 @@ export async function recordJobFacts(
     if (!byCampaign.get(campaignId)?.push(patch)) byCampaign.set(campaignId, [patch]);
   }
   for (const [campaignId, some] of byCampaign) {
-    await recordFacts(context, lease, campaignId, ({ tx }) => patchJobs(tx, some));
+    await recordFacts(context, campaignId, ({ tx }) => patchJobs(tx, some));
   }
 }

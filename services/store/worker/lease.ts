@@ -10,6 +10,10 @@ export interface Lease {
   epoch: number;
 }
 
+export interface LeaseContext extends StoreContext {
+  lease: Lease;
+}
+
 export interface LeasedCluster {
   id: number;
   name: string;
@@ -43,26 +47,24 @@ async function requireLease(tx: Tx, { clusterId, epoch }: Lease): Promise<void> 
 
 /** Writes to a campaign as its cluster's worker. A worker that has lost its lease writes nothing. */
 export function underLease<Result>(
-  context: StoreContext,
-  lease: Lease,
+  context: LeaseContext,
   campaignId: number,
   work: (change: Change) => Promise<Result>,
 ): Promise<Result> {
   return change(context, async (change) => {
     await lockCampaign(change.tx, campaignId);
-    await requireLease(change.tx, lease);
+    await requireLease(change.tx, context.lease);
     return work(change);
   });
 }
 
 /** Like `underLease`, for facts: the reconciler is then asked to look at them. */
 export function recordFacts(
-  context: StoreContext,
-  lease: Lease,
+  context: LeaseContext,
   campaignId: number,
   work: (change: Change) => Promise<void>,
 ): Promise<void> {
-  return underLease(context, lease, campaignId, async (change) => {
+  return underLease(context, campaignId, async (change) => {
     await work(change);
     await change.tx.$executeRaw`UPDATE "Campaign" SET "dueAt" = now() WHERE id = ${campaignId}`;
     change.wakeUps.push(['reconcile', String(campaignId)]);

@@ -1,4 +1,5 @@
 // The jobs of a cluster that have not ended, as its worker needs them.
+import { Prisma } from '../../../generated/prisma/client.ts';
 import type { JobFacts, StopRequest } from '../../model/facts.ts';
 import type { Db } from '../db.ts';
 import { COLUMN } from '../stored-names.ts';
@@ -10,7 +11,7 @@ export interface LiveJob {
   campaign: string;
   stageId: number;
   stage: string;
-  /** The stage's folder. */
+  /** The job's own folder. */
   dir: string;
   number: number;
   queue: string | null;
@@ -25,27 +26,36 @@ export interface LiveJob {
   facts: JobFacts;
 }
 
-export function jobFolder(job: Pick<LiveJob, 'dir' | 'token'>): string {
-  return `${job.dir}/jobs/${job.token}`;
-}
+const LIVE = Prisma.raw(`job.state IN ('pending', 'queued', 'held', 'running', 'suspended')`);
+const WHICH = {
+  all: Prisma.raw('true'),
+  pending: Prisma.raw('job."schedulerId" IS NULL'),
+  stopping: Prisma.raw(`job.stop <> 'null'`),
+};
 
 /** Oldest first. Those that are settled wait only for the reconciler, and are left out. */
 export function loadLiveJobs(
   db: Db,
   clusterId: number,
-  which: 'all' | 'stopping',
+  which: keyof typeof WHICH,
 ): Promise<LiveJob[]> {
   return db.$queryRaw<LiveJob[]>`
     SELECT job.id, job.token, job."campaignId", campaign.name AS campaign, job."stageId", stage.name AS stage,
-      rtrim(campaign."outputDir", '/') || '/' || stage.name AS dir, job.number, job.queue, job.priority, job.ahead,
-      job."schedulerId", job.comment, job."fromStep", job.attempt, job."notBefore", nullif(job.stop, 'null') AS stop, job.facts
+      rtrim(campaign."outputDir", '/') || '/' || stage.name || '/jobs/' || job.token AS dir,
+      job.number, job.queue, job.priority, job.ahead, job."schedulerId", job.comment, job."fromStep",
+      job.attempt, job."notBefore", nullif(job.stop, 'null') AS stop, job.facts
     FROM "Job" AS job
     JOIN "Stage" AS stage ON stage.id = job."stageId"
     JOIN "Campaign" AS campaign ON campaign.id = job."campaignId"
-    WHERE job.state IN ('pending', 'queued', 'held', 'running', 'suspended')
-      AND campaign."clusterId" = ${clusterId} AND job.facts -> 'settled' IS NULL
-      AND (${which === 'all'} OR job.stop <> 'null')
+    WHERE ${LIVE} AND campaign."clusterId" = ${clusterId} AND job.facts -> 'settled' IS NULL AND ${WHICH[which]}
     ORDER BY job.id`;
+}
+
+/** All that the caps need to know of the jobs that the scheduler has. */
+export function loadSubmittedQueues(db: Db, clusterId: number): Promise<Pick<LiveJob, 'queue'>[]> {
+  return db.$queryRaw`
+    SELECT job.queue FROM "Job" AS job JOIN "Campaign" AS campaign ON campaign.id = job."campaignId"
+    WHERE ${LIVE} AND campaign."clusterId" = ${clusterId} AND job.facts -> 'settled' IS NULL AND job."schedulerId" IS NOT NULL`;
 }
 
 /** Which kinds of work are waiting. One cheap query, since it is asked every second. */
@@ -61,7 +71,7 @@ export async function dueWork(
       WHERE stage.${COLUMN.operationDue} AND campaign."clusterId" = ${clusterId}
     ) AS operations
     FROM "Job" AS job JOIN "Campaign" AS campaign ON campaign.id = job."campaignId"
-    WHERE job.state IN ('pending', 'queued', 'held', 'running', 'suspended') AND campaign."clusterId" = ${clusterId}`;
+    WHERE ${LIVE} AND campaign."clusterId" = ${clusterId}`;
   return {
     submit: row?.submit === true,
     stop: row?.stop === true,

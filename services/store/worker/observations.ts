@@ -1,13 +1,13 @@
 // Stores what one scan has shown of one campaign, all of it or none.
 import type { MetricPoint } from '../../model/digest.ts';
 import type { LogState } from '../../logs/read-log.ts';
-import type { Change, StoreContext } from '../campaigns/change.ts';
+import type { Change } from '../campaigns/change.ts';
 import type { Tx } from '../db.ts';
 import { appendChunk } from '../logs.ts';
 import { saveMetrics } from '../metrics.ts';
 import { asJson } from '../rows.ts';
 import { type JobPatch, patchJobs } from './job-facts.ts';
-import { type Lease, recordFacts } from './lease.ts';
+import { type LeaseContext, recordFacts } from './lease.ts';
 import type { LogPosition, WatchedCampaign, WatchedStage } from './watched.ts';
 
 export interface Observation {
@@ -42,12 +42,11 @@ export function isEmpty({ jobs, saves, logs, errors }: Observation): boolean {
 }
 
 export function saveObservation(
-  context: StoreContext,
-  lease: Lease,
+  context: LeaseContext,
   campaign: WatchedCampaign,
   { jobs, saves, logs, errors }: Observation,
 ): Promise<void> {
-  return recordFacts(context, lease, campaign.id, async (change) => {
+  return recordFacts(context, campaign.id, async (change) => {
     const { tx } = change;
     await patchJobs(tx, jobs);
     for (const save of saves) await saveCheckpoints(change, campaign, save);

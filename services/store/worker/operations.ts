@@ -1,11 +1,10 @@
 import type { FileOperation, FileOperationResult } from '../../model/facts.ts';
 import type { PlannedStage } from '../../model/stage.ts';
-import type { StoreContext } from '../campaigns/change.ts';
 import { withSpecs } from '../campaigns/specs.ts';
 import type { Db } from '../db.ts';
 import { jsonText } from '../rows.ts';
 import { COLUMN, fromStored, OPERATION_IS_DUE, RENAMED_COLUMNS } from '../stored-names.ts';
-import { type Lease, recordFacts } from './lease.ts';
+import { type LeaseContext, recordFacts } from './lease.ts';
 
 export interface DueOperation {
   stageId: number;
@@ -44,12 +43,11 @@ export async function loadDueOperations(db: Db, clusterId: number): Promise<DueO
 }
 
 export function finishOperation(
-  context: StoreContext,
-  lease: Lease,
+  context: LeaseContext,
   due: DueOperation,
   result: FileOperationResult,
 ): Promise<void> {
-  return recordFacts(context, lease, due.campaignId, async ({ tx }) => {
+  return recordFacts(context, due.campaignId, async ({ tx }) => {
     await tx.$executeRaw`
       UPDATE "Stage" SET ${COLUMN.operationResult} = ${jsonText(result)}::jsonb, ${COLUMN.operationDue} = false
       WHERE id = ${due.stageId} AND (${COLUMN.operation} ->> 'serial')::bigint = ${result.serial}`;

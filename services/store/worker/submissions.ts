@@ -1,18 +1,14 @@
 import type { JobFacts, StopRequest } from '../../model/facts.ts';
 import type { PlannedStage } from '../../model/stage.ts';
-import type { StoreContext } from '../campaigns/change.ts';
 import { withSpecs } from '../campaigns/specs.ts';
 import { fromJson } from '../rows.ts';
 import { patchJobs } from './job-facts.ts';
-import { underLease, type Lease } from './lease.ts';
+import { underLease, type LeaseContext } from './lease.ts';
+import type { LiveJob } from './live-jobs.ts';
 
-export interface SubmitAttempt {
-  id: number;
-  token: string;
-  attempt: number;
+export interface SubmitAttempt extends LiveJob {
   script: string;
   spec: PlannedStage;
-  facts: JobFacts;
   withdraw: boolean;
   /** The stage is known to have run in its folder. */
   owned: boolean;
@@ -27,24 +23,14 @@ export interface SubmitAttempt {
  * Leaves out those that were dropped meanwhile, and those behind a job whose own attempt is in doubt.
  */
 export function beginAttempts(
-  context: StoreContext,
-  lease: Lease,
+  context: LeaseContext,
   campaignId: number,
-  ids: number[],
+  wanted: LiveJob[],
 ): Promise<SubmitAttempt[]> {
-  return underLease(context, lease, campaignId, async ({ tx }) => {
+  return underLease(context, campaignId, async ({ tx }) => {
     const jobs = await tx.job.findMany({
-      where: { id: { in: ids }, state: 'pending', schedulerId: null },
-      select: {
-        id: true,
-        token: true,
-        stageId: true,
-        number: true,
-        attempt: true,
-        script: true,
-        stop: true,
-        facts: true,
-      },
+      where: { id: { in: wanted.map(({ id }) => id) }, state: 'pending', schedulerId: null },
+      select: { id: true, stageId: true, attempt: true, script: true, stop: true, facts: true },
     });
     const stageIds = jobs.map((job) => job.stageId);
     const rows = await tx.stage.findMany({
@@ -63,20 +49,23 @@ export function beginAttempts(
     const stages = new Map((await withSpecs(tx, rows)).map((stage) => [stage.id, stage]));
 
     const attempts: SubmitAttempt[] = [];
-    for (const job of jobs.sort((a, b) => ids.indexOf(a.id) - ids.indexOf(b.id))) {
-      const stage = stages.get(job.stageId);
-      const facts = fromJson<JobFacts>(job.facts);
-      if (!stage || facts.settled) continue;
+    for (const job of wanted) {
+      const [row, stage] = [jobs.find(({ id }) => id === job.id), stages.get(job.stageId)];
+      if (!row || !stage) continue;
+      const facts = fromJson<JobFacts>(row.facts);
+      if (facts.settled) continue;
       const earlier = stage.jobs.filter(
         (other) => other.number < job.number && !fromJson<JobFacts>(other.facts).settled,
       );
       const after = earlier.flatMap(({ token, schedulerId }) =>
         schedulerId ? [{ token, schedulerId }] : [],
       );
-      const withdraw = fromJson<StopRequest | null>(job.stop) !== null;
+      const withdraw = fromJson<StopRequest | null>(row.stop) !== null;
       if (after.length < earlier.length && !withdraw) continue;
       attempts.push({
         ...job,
+        attempt: row.attempt,
+        script: row.script,
         facts,
         spec: stage.spec,
         withdraw,

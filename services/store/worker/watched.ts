@@ -4,7 +4,6 @@ import type { LogState } from '../../logs/read-log.ts';
 import type { PlannedStage } from '../../model/stage.ts';
 import { withSpecs } from '../campaigns/specs.ts';
 import type { Db } from '../db.ts';
-import { fromJson } from '../rows.ts';
 import { type LiveJob, loadLiveJobs } from './live-jobs.ts';
 
 export interface WatchedCampaign {
@@ -83,23 +82,33 @@ export async function loadWatched(db: Db, clusterId: number): Promise<WatchedCam
   return [...campaigns.values()];
 }
 
-export async function loadLogStates(db: Db, ids: number[]): Promise<Map<number, LogState>> {
-  if (ids.length === 0) return new Map();
-  const logs = await db.log.findMany({
-    where: { id: { in: ids } },
-    select: { id: true, digest: true, reader: true },
-  });
-  return new Map(logs.map(({ id, ...state }) => [id, fromJson<LogState>(state)]));
+export interface LogsWanted {
+  logIds: number[];
+  /** Those with a new log. It carries on from their last, since a rise in loss can span two jobs. */
+  stageIds: number[];
 }
 
-/** The newest log of each of these stages, by stage id. */
-export async function loadLastLogStates(
-  db: Db,
-  stageIds: number[],
-): Promise<Map<number, LogState>> {
-  if (stageIds.length === 0) return new Map();
-  const logs = await db.$queryRaw<({ stageId: number } & LogState)[]>`
-    SELECT DISTINCT ON ("stageId") "stageId", digest, reader FROM "Log"
-    WHERE "stageId" = ANY(${stageIds}::int[]) ORDER BY "stageId", id DESC`;
-  return new Map(logs.map(({ stageId, ...state }) => [stageId, state]));
+export interface LogStates {
+  byLog: Map<number, LogState>;
+  lastByStage: Map<number, LogState>;
+}
+
+export async function loadLogStates(db: Db, { logIds, stageIds }: LogsWanted): Promise<LogStates> {
+  const byId = async (
+    ids: number[],
+    query: () => Promise<({ id: number } & LogState)[]>,
+  ): Promise<Map<number, LogState>> =>
+    new Map(ids.length === 0 ? [] : (await query()).map(({ id, ...state }) => [id, state]));
+  return {
+    byLog: await byId(
+      logIds,
+      () => db.$queryRaw`SELECT id, digest, reader FROM "Log" WHERE id = ANY(${logIds}::int[])`,
+    ),
+    lastByStage: await byId(
+      stageIds,
+      () => db.$queryRaw`
+      SELECT DISTINCT ON ("stageId") "stageId" AS id, digest, reader FROM "Log" AS log
+      WHERE "stageId" = ANY(${stageIds}::int[]) ORDER BY "stageId", log.id DESC`,
+    ),
+  };
 }
