@@ -1,10 +1,10 @@
 import rateLimit from '@fastify/rate-limit';
 import type { FastifyReply, FastifyRequest, RouteOptions } from 'fastify';
+import { ROLES, type Role } from '../contract/tokens.ts';
 import type { Db } from '../store/db.ts';
 import { authenticate, type Caller } from '../store/tokens.ts';
 import type { App } from './context.ts';
 import { Refusal } from './problems.ts';
-import { ROLES, type Role } from '../contract/tokens.ts';
 
 /** The least that a route needs. An `owner` is an admin with no list of clusters. */
 export type Access = 'public' | Role | 'owner';

@@ -1,8 +1,8 @@
 import { setTimeout as sleep } from 'node:timers/promises';
+import type { LogPiece } from '../contract/logs.ts';
 import type { Db } from '../store/db.ts';
 import { readAfter } from '../store/logs.ts';
 import { hasEnded, isBehind, logAfter, type LogKey, type LogSource } from '../store/read/logs.ts';
-import type { LogPiece } from '../contract/logs.ts';
 
 const POLL_MS = 250;
 

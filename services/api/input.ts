@@ -1,11 +1,11 @@
 // How bodies, queries and headers are read. A body is YAML or JSON, whatever its content type says.
 import type { FastifyRequest, FastifySchemaCompiler } from 'fastify';
 import { z } from 'zod';
+import { MAX_INTEGER } from '../contract/common.ts';
 import { readDocument } from '../definition/document/index.ts';
 import { InvalidInput, locating, validate } from '../model/mistakes.ts';
 import type { App } from './context.ts';
 import { Refusal } from './problems.ts';
-import { MAX_INTEGER } from '../contract/common.ts';
 
 declare module 'fastify' {
   interface FastifyContextConfig {

@@ -1,6 +1,8 @@
 // What a path names. What a token may not see is answered as if it were not there.
 import type { FastifyRequest } from 'fastify';
 import type { Cluster, ClusterRequest } from '../../generated/prisma/client.ts';
+import type { Campaign } from '../contract/campaigns.ts';
+import type { Webhook } from '../contract/webhooks.ts';
 import { readRequest } from '../store/cluster-requests.ts';
 import type { Db } from '../store/db.ts';
 import { campaignNames, findCampaign, readCampaign } from '../store/read/campaigns.ts';
@@ -10,8 +12,6 @@ import { findStage, stageNames, type StageKey } from '../store/read/stages.ts';
 import { findWebhook } from '../store/read/webhooks.ts';
 import type { ApiContext } from './context.ts';
 import { notFound } from './problems.ts';
-import type { Campaign } from '../contract/campaigns.ts';
-import type { Webhook } from '../contract/webhooks.ts';
 import { maskingLostUrls } from './sealing.ts';
 
 type Naming<Params> = Pick<FastifyRequest, 'caller'> & { params: Params };

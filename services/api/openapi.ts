@@ -1,11 +1,12 @@
+import type { FastifyContextConfig, FastifySchema } from 'fastify';
 import swagger, { type SwaggerTransform, type SwaggerTransformObject } from '@fastify/swagger';
 import swaggerUi from '@fastify/swagger-ui';
 import { jsonSchemaTransform, jsonSchemaTransformObject } from 'fastify-type-provider-zod';
 import { z } from 'zod';
-import { clusterSchema } from '../schedulers/cluster.ts';
 import { definitionJsonSchema } from '../definition/index.ts';
+import { clusterSchema } from '../schedulers/cluster.ts';
 import { version } from '../store/package-root.ts';
-import { declarePublic, describeAccess } from './access.ts';
+import { type Access, declarePublic, describeAccess } from './access.ts';
 import type { App } from './context.ts';
 import { PROBLEM_TYPE } from './problems.ts';
 
@@ -20,6 +21,18 @@ const PROBLEM_RESPONSE = {
   description: 'A problem document.',
   content: { [PROBLEM_TYPE]: { schema: { $ref: `${COMPONENTS}Problem` } } },
 };
+
+/** A route's options: who may use it, its section in the document, and its schemas. */
+export function route<Schema extends FastifySchema>(
+  config: Access | FastifyContextConfig,
+  tag: string,
+  schema: Schema,
+): { config: FastifyContextConfig; schema: Schema } {
+  return {
+    config: typeof config === 'string' ? { access: config } : config,
+    schema: { tags: [tag], ...schema },
+  };
+}
 
 /** A response that comes as JSON and, on request, in these types of text. */
 export function withMediaTypes<Schema extends z.ZodType>(

@@ -1,10 +1,11 @@
 import { STATUS_CODES } from 'node:http';
 import type { FastifyReply, FastifyRequest } from 'fastify';
+import type { Problem } from '../contract/common.ts';
 import { CommandRefused } from '../model/commands.ts';
 import { didYouMean, InvalidInput, quoted } from '../model/mistakes.ts';
+import type { Mistake } from '../model/stage.ts';
 import { Conflict, StaleRevision } from '../store/campaigns/errors.ts';
 import { AnswerRefused } from '../store/cluster-requests.ts';
-import type { Mistake, Problem } from '../contract/common.ts';
 
 export const PROBLEM_TYPE = 'application/problem+json';
 

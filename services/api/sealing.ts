@@ -1,10 +1,11 @@
 // Secrets are sealed as they come in and masked as they go out. A mask that comes back in stands
 // for the value that is stored.
-import { mapClusterSecrets, type ClusterConfig } from '../schedulers/cluster.ts';
-import { mapSecrets, MASK, type Definition } from '../definition/index.ts';
+import type { Definition } from '../definition/schema.ts';
+import { mapSecrets, MASK } from '../definition/secrets.ts';
 import { InvalidInput } from '../model/mistakes.ts';
+import type { Mistake } from '../model/stage.ts';
+import { mapClusterSecrets, type ClusterConfig } from '../schedulers/cluster.ts';
 import type { Sealer } from '../store/secrets.ts';
-import type { Mistake } from '../contract/common.ts';
 
 /** `key` names a secret in a way that outlasts edits, where its `path` does not. */
 type MapSecrets<Config> = (

@@ -1,17 +1,13 @@
 import { stringify } from 'yaml';
 import { z } from 'zod';
-import { documentText, isMapping, readDocument } from './document/index.ts';
-import { InvalidInput, locating, validate } from '../model/mistakes.ts';
-import type { LineOf } from '../model/mistakes.ts';
+import { InvalidInput, type LineOf, locating, validate } from '../model/mistakes.ts';
+import { documentText, readDocument } from './document/index.ts';
+import { isMapping } from './document/values.ts';
 import { MAX_STAGES } from './fields.ts';
 import { applyOverrides } from './overrides.ts';
 import { checkReferences } from './references.ts';
-import { definitionSchema } from './schema.ts';
-import type { Definition } from './schema.ts';
+import { type Definition, definitionSchema } from './schema.ts';
 import { isText } from './spelling.ts';
-
-export type { Definition } from './schema.ts';
-export { mapSecrets, MASK } from './secrets.ts';
 
 function validateDefinition(value: unknown): Definition {
   try {

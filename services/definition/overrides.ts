@@ -1,8 +1,9 @@
 // Hydra's overrides: `a.b=1` changes, `+a.c=2` adds, `++a.c=2` does either, `~a.d` deletes.
-import { isMapping, MAX_DOCUMENT_BYTES, readDocument } from './document/index.ts';
 import { didYouMean, formatPath, InvalidInput, parsePath, quoted } from '../model/mistakes.ts';
 import type { LineOf, Path } from '../model/mistakes.ts';
 import type { Mistake } from '../model/stage.ts';
+import { MAX_DOCUMENT_BYTES, readDocument } from './document/index.ts';
+import { isMapping } from './document/values.ts';
 import { isText } from './spelling.ts';
 
 const MAX_OVERRIDES = 1000;

@@ -1,9 +1,8 @@
 // The names that stages use for each other and for datasets. This reads loosely, so that it can
 // also speak about a definition that has failed its schema.
-import { isMapping } from './document/index.ts';
-import { didYouMean, formatPath, quoted } from '../model/mistakes.ts';
-import type { Path } from '../model/mistakes.ts';
+import { didYouMean, formatPath, type Path, quoted } from '../model/mistakes.ts';
 import type { Mistake } from '../model/stage.ts';
+import { isMapping } from './document/values.ts';
 import { MAX_STAGES } from './fields.ts';
 
 /** The data keys that name neither a dataset nor a stage. */

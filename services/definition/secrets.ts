@@ -1,5 +1,4 @@
-import { formatPath } from '../model/mistakes.ts';
-import type { Path } from '../model/mistakes.ts';
+import { formatPath, type Path } from '../model/mistakes.ts';
 import type { Definition, StageDefinition } from './schema.ts';
 import type { Settings } from './settings.ts';
 

@@ -1,10 +1,10 @@
 // The fields that say how a stage runs, which `defaults`, a source and a variant can each supply.
 import { z } from 'zod';
-import { TRAINER_NAMES } from '../trainers/index.ts';
-import { parseStepFolder, toPattern } from '../trainers/script.ts';
 import { parseThresholds } from '../model/batch.ts';
 import { duration } from '../model/quantities.ts';
 import { COOLDOWN_SHAPES, DECAY_STYLES } from '../model/rate.ts';
+import { TRAINER_NAMES } from '../trainers/index.ts';
+import { parseStepFolder, toPattern } from '../trainers/script.ts';
 import { absolutePath, amount, amountOrZero, checkedText, count, limitTo } from './fields.ts';
 import { oneLine, point, positive, rateOrPercent, reference, share } from './fields.ts';
 import { span, spanOrOff, text } from './fields.ts';

@@ -1,6 +1,6 @@
 import { shell } from '../../generated/shell.ts';
-import { quote, quoteAll } from '../model/quote.ts';
 import type { CheckpointLayout } from '../model/checkpoint-layout.ts';
+import { quote, quoteAll } from '../model/quote.ts';
 
 export const CHECKPOINT_FUNCTIONS = shell['services/job/checkpoints.sh'];
 

@@ -4,11 +4,10 @@ import { posix } from 'node:path';
 import { python } from '../../generated/python.ts';
 import { shell } from '../../generated/shell.ts';
 import { quote } from '../model/quote.ts';
-import { schedulers } from '../schedulers/index.ts';
-import { trainers } from '../trainers/index.ts';
-import type { TrainerName } from '../trainers/index.ts';
-import { CHECKPOINT_FUNCTIONS, layoutShell } from './layout.ts';
 import type { Launch, PlannedStage } from '../model/stage.ts';
+import { schedulers } from '../schedulers/index.ts';
+import { type TrainerName, trainers } from '../trainers/index.ts';
+import { CHECKPOINT_FUNCTIONS, layoutShell } from './layout.ts';
 
 /** A login shell's start-up files may have set any of these. */
 export const PLAIN_SHELL = 'set +efuC; shopt -u nullglob failglob nocasematch; unset IFS';

@@ -1,6 +1,5 @@
 // The learning-rate curves of the Megatron family. Like the trainers, they count samples.
-import { samplesAt, stepAtSamples } from './batch.ts';
-import type { BatchSchedule } from './batch.ts';
+import { type BatchSchedule, samplesAt, stepAtSamples } from './batch.ts';
 
 export const COOLDOWN_SHAPES = ['minus-sqrt', 'linear', 'cosine', 'exponential'] as const;
 export type CooldownShape = (typeof COOLDOWN_SHAPES)[number];

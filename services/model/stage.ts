@@ -1,7 +1,7 @@
 // What `plan` makes of a definition. Stages are stored as JSON, so fields are added, never changed.
+import type { BatchSchedule } from './batch.ts';
 import type { CheckpointLayout } from './checkpoint-layout.ts';
 import type { LogFormat } from './log-format.ts';
-import type { BatchSchedule } from './batch.ts';
 import type { RateSchedule } from './rate.ts';
 import type { StageKind } from './states.ts';
 

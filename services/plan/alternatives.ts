@@ -1,6 +1,5 @@
 // A fallback or a winner is applied in the night, so each is planned now, with all that follows it.
-import { runPass } from './pass.ts';
-import type { PlannedGroups, PassEntry } from './pass.ts';
+import { type PassEntry, type PlannedGroups, runPass } from './pass.ts';
 import { addMistake, refusePlan } from './report.ts';
 import type { Planning } from './scope.ts';
 

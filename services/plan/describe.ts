@@ -1,12 +1,12 @@
 // A plan as people see it: with scripts, curves and tokens, and without secrets.
 import { z } from 'zod';
-import { batchAt, tokensAt } from '../model/batch.ts';
-import type { Target } from '../schedulers/cluster.ts';
 import { MASK } from '../definition/secrets.ts';
-import { cornerSteps, rateAt } from '../model/rate.ts';
 import { renderScript } from '../job/script.ts';
+import { batchAt, tokensAt } from '../model/batch.ts';
+import { cornerSteps, rateAt } from '../model/rate.ts';
 import type { Launch, Plan, PlannedStage } from '../model/stage.ts';
 import { STAGE_KINDS } from '../model/states.ts';
+import type { Target } from '../schedulers/cluster.ts';
 
 const curvePoint = z.object({
   step: z.int(),

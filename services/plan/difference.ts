@@ -1,8 +1,7 @@
 import { z } from 'zod';
+import { isMapping } from '../definition/document/values.ts';
 import { MASK } from '../definition/secrets.ts';
-import { isMapping } from '../definition/document/index.ts';
-import { formatPath } from '../model/mistakes.ts';
-import type { Path } from '../model/mistakes.ts';
+import { formatPath, type Path } from '../model/mistakes.ts';
 import type { PlannedStage } from '../model/stage.ts';
 
 const changeSchema = z.object({

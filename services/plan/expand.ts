@@ -3,12 +3,9 @@ import { MAX_STAGES } from '../definition/fields.ts';
 import type { Variant } from '../definition/schema.ts';
 import { formatPath } from '../model/mistakes.ts';
 import type { Source } from '../model/stage.ts';
-import { membersPerSource, structurePath, TOO_MANY_STAGES } from './groups.ts';
-import type { Group } from './groups.ts';
-import { lastStage, sourceAt, stageThatSaves } from './lineage.ts';
-import type { Member, LineageStage } from './lineage.ts';
-import { addMistake, refusePlan } from './report.ts';
-import type { MistakeSet } from './report.ts';
+import { type Group, membersPerSource, structurePath, TOO_MANY_STAGES } from './groups.ts';
+import { lastStage, type LineageStage, type Member, sourceAt, stageThatSaves } from './lineage.ts';
+import { addMistake, type MistakeSet, refusePlan } from './report.ts';
 import { sourceSteps } from './sources.ts';
 
 export interface Origin {

@@ -1,12 +1,12 @@
 // Once every stage and every alternative is planned, the stages get their sample orders and launches.
-import type { PlannedRun } from '../trainers/trainer.ts';
 import type { BegunStages, PlannedStage } from '../model/stage.ts';
-import type { UnfinishedStage } from './unfinished.ts';
-import { countText, trainingLaunch } from './stages/launch.ts';
+import type { PlannedRun } from '../trainers/trainer.ts';
 import { warnOfReordering } from './samples/order-inputs.ts';
 import { reportOrders } from './samples/order-report.ts';
 import { assignPools } from './samples/pools.ts';
+import { countText, trainingLaunch } from './stages/launch.ts';
 import { warnOfUnknownSettings } from './stages/run-settings.ts';
+import type { UnfinishedStage } from './unfinished.ts';
 
 /** A stage that began with a pool of its own length is launched as it was then. */
 function orderOf({ stage, trainer }: UnfinishedStage): PlannedRun['order'] {

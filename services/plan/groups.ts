@@ -5,8 +5,7 @@ import { SETTING_FIELDS, STRUCTURE_FIELDS } from '../definition/schema.ts';
 import type { Definition, StageDefinition } from '../definition/schema.ts';
 import type { Settings } from '../definition/settings.ts';
 import type { StageKind } from '../model/states.ts';
-import { addMistake } from './report.ts';
-import type { MistakeSet } from './report.ts';
+import { addMistake, type MistakeSet } from './report.ts';
 
 type Structure = Pick<StageDefinition, (typeof STRUCTURE_FIELDS)[number]>;
 type Field = keyof StageDefinition;

@@ -1,17 +1,15 @@
-import type { Target } from '../schedulers/cluster.ts';
 import { readGraph } from '../definition/references.ts';
 import type { Definition } from '../definition/schema.ts';
 import { InvalidInput } from '../model/mistakes.ts';
 import type { BegunStages, Outcome, Outcomes, Plan } from '../model/stage.ts';
+import type { Target } from '../schedulers/cluster.ts';
 import { checkAlternatives } from './alternatives.ts';
 import { finishStages } from './finish.ts';
 import { firstTooMany, readGroups, settingsIn, TOO_MANY_STAGES } from './groups.ts';
 import { layOver } from './layers.ts';
-import { runPass } from './pass.ts';
-import type { PlannedGroups, PassEntry } from './pass.ts';
+import { type PassEntry, type PlannedGroups, runPass } from './pass.ts';
 import { overlaps, withoutEndSlash } from './paths.ts';
-import { addMistake, listMistakes, refusePlan } from './report.ts';
-import type { MistakeSet } from './report.ts';
+import { addMistake, listMistakes, type MistakeSet, refusePlan } from './report.ts';
 import type { Choices } from './scope.ts';
 
 function choicesIn(outcomes: Outcomes): Choices {

@@ -1,9 +1,9 @@
 // The line of stages that led to a checkpoint.
 import { tokensAt } from '../model/batch.ts';
 import type { Checkpoints, PlannedStage, Resources, Source, Training } from '../model/stage.ts';
+import type { Layer } from './layers.ts';
 import type { DataHistory } from './stages/data.ts';
 import type { UnfinishedStage } from './unfinished.ts';
-import type { Layer } from './layers.ts';
 
 /** A stage that writes checkpoints, with what a branch inherits from it. */
 export interface LineageStage {

@@ -1,10 +1,8 @@
 // What every kind of stage starts from.
 import type { PlannedStage } from '../model/stage.ts';
 import type { MemberOutline } from './expand.ts';
-import { settingsIn } from './groups.ts';
-import type { Group } from './groups.ts';
-import { layOver, merge } from './layers.ts';
-import type { Layer } from './layers.ts';
+import { type Group, settingsIn } from './groups.ts';
+import { type Layer, layOver, merge } from './layers.ts';
 import { lastStage } from './lineage.ts';
 import type { Planning, Scope } from './scope.ts';
 

@@ -3,13 +3,11 @@ import { MAX_STAGES } from '../definition/fields.ts';
 import { groupNamed } from '../definition/references.ts';
 import { didYouMean, quoted } from '../model/mistakes.ts';
 import { expand } from './expand.ts';
-import { planExternal } from './stages/external.ts';
-import { hasLists, structurePath, TOO_MANY_STAGES } from './groups.ts';
-import type { Group } from './groups.ts';
-import { lastStage } from './lineage.ts';
-import type { Member } from './lineage.ts';
+import { type Group, hasLists, structurePath, TOO_MANY_STAGES } from './groups.ts';
+import { lastStage, type Member } from './lineage.ts';
 import { addMistake, unlessUnplannable, refusePlan } from './report.ts';
 import type { Planning } from './scope.ts';
+import { planExternal } from './stages/external.ts';
 import { planTask } from './stages/task.ts';
 import { planTraining } from './stages/training.ts';
 

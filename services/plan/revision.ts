@@ -1,8 +1,8 @@
 // What a revision may not touch: the part of each stage that has already run.
-import { withoutContents } from '../model/checkpoint-layout.ts';
-import { batchAt, tokensAt } from '../model/batch.ts';
 import { hasBegun, hasJobOnCluster } from '../decide/begun.ts';
 import type { StageSnapshot } from '../decide/snapshot.ts';
+import { batchAt, tokensAt } from '../model/batch.ts';
+import { withoutContents } from '../model/checkpoint-layout.ts';
 import { rateAt } from '../model/rate.ts';
 import { listsAndShares, type Mistake, type PlannedStage } from '../model/stage.ts';
 

@@ -1,14 +1,11 @@
-import type { Target } from '../schedulers/cluster.ts';
 import type { Definition } from '../definition/schema.ts';
 import type { Settings } from '../definition/settings.ts';
-import type { UnfinishedStage } from './unfinished.ts';
-import { structurePath } from './groups.ts';
-import type { Group } from './groups.ts';
-import { whereWritten } from './layers.ts';
-import type { Layer } from './layers.ts';
+import type { Target } from '../schedulers/cluster.ts';
+import { type Group, structurePath } from './groups.ts';
+import { type Layer, whereWritten } from './layers.ts';
 import type { Member } from './lineage.ts';
-import { addMistakeOnce, addMistake, Unplannable } from './report.ts';
-import type { MistakeSet } from './report.ts';
+import { addMistake, addMistakeOnce, type MistakeSet, Unplannable } from './report.ts';
+import type { UnfinishedStage } from './unfinished.ts';
 
 /** Answers the questions that only running can: from real outcomes, or to try an alternative. */
 export interface Choices {

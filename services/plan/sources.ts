@@ -1,15 +1,11 @@
 // Which of a parent's checkpoints `at`, `pairs` and `rollback` mean.
-import { lastStepWithin, stepAtTokens, tokensAt } from '../model/batch.ts';
-import type { BatchSchedule } from '../model/batch.ts';
 import { MAX_STAGES } from '../definition/fields.ts';
+import { type BatchSchedule, lastStepWithin, stepAtTokens, tokensAt } from '../model/batch.ts';
 import { nearestMultiple, shareOfSteps } from '../model/milestones.ts';
 import { formatTokens, MAX_STEP, parseAmount } from '../model/quantities.ts';
-import { structurePath, TOO_MANY_STAGES } from './groups.ts';
-import type { Group } from './groups.ts';
-import { earliestWhere, stageThatSaves } from './lineage.ts';
-import type { LineageStage } from './lineage.ts';
-import { unlessUnplannable, refusePlan, Unplannable } from './report.ts';
-import type { MistakeSet } from './report.ts';
+import { type Group, structurePath, TOO_MANY_STAGES } from './groups.ts';
+import { earliestWhere, type LineageStage, stageThatSaves } from './lineage.ts';
+import { type MistakeSet, refusePlan, unlessUnplannable, Unplannable } from './report.ts';
 
 type Written = string | number;
 

@@ -1,10 +1,8 @@
 // Amounts as steps, within one stage.
-import { lastStepWithin, tokensAt } from '../model/batch.ts';
-import type { BatchSchedule } from '../model/batch.ts';
+import { type BatchSchedule, lastStepWithin, tokensAt } from '../model/batch.ts';
 import { shareOfSteps } from '../model/milestones.ts';
 import { MAX_STEP, parseAmount } from '../model/quantities.ts';
-import { fail } from './scope.ts';
-import type { Scope } from './scope.ts';
+import { fail, type Scope } from './scope.ts';
 
 export interface StageStart {
   batch: BatchSchedule | null;

@@ -1,13 +1,13 @@
 // A stage's pool depends on the stages that follow it, so it stays unfinished until all are planned.
 import { posix } from 'node:path';
-import type { PlannedRun, Trainer } from '../trainers/trainer.ts';
 import type { BatchSchedule, Threshold } from '../model/batch.ts';
 import { parseTokens } from '../model/quantities.ts';
-import { statedValue } from './stages/batching.ts';
-import type { UserPart } from './stages/launch.ts';
+import type { PlannedRun, Trainer } from '../trainers/trainer.ts';
 import type { LineageStage } from './lineage.ts';
 import { absolute, campaignWorkdir } from './paths.ts';
 import type { Scope } from './scope.ts';
+import { statedValue } from './stages/batching.ts';
+import type { UserPart } from './stages/launch.ts';
 import { trainerOf } from './stages/trainer.ts';
 
 export interface DrawnDataset {

@@ -1,14 +1,12 @@
 // `anneal cluster check`: tries what Anneal relies on, and says how to mend what fails.
 import { shell } from '../../generated/shell.ts';
-import { targetOf, type ClusterConfig, type Target } from '../schedulers/cluster.ts';
+import type { CheckResult, CheckFinding } from '../contract/check-result.ts';
 import { formatDuration } from '../model/quantities.ts';
+import { quote, quoteAll } from '../model/quote.ts';
+import { targetOf, type ClusterConfig, type Target } from '../schedulers/cluster.ts';
 import { oneLine } from '../schedulers/common.ts';
 import { schedulers } from '../schedulers/index.ts';
-import type { CheckResult, CheckFinding } from '../contract/check-result.ts';
 import { ConnectionError, messageOf, type Connection } from './connection.ts';
-import { quote, quoteAll } from '../model/quote.ts';
-
-export { checkResultSchema, type CheckResult } from '../contract/check-result.ts';
 
 const NAMES = ['login', 'shell', 'scheduler', 'history', 'root', 'links', 'clock'];
 const TIMEOUT_MS = 45_000;

@@ -1,10 +1,10 @@
 // One long-lived login shell. shell.sh is the other end.
 import { randomBytes } from 'node:crypto';
 import { shell as scripts } from '../../generated/shell.ts';
+import { quote } from '../model/quote.ts';
 import { shellFragment, oneLine } from '../schedulers/common.ts';
 import { ConnectionError, type RunOptions, type RunResult } from './connection.ts';
 import { openFrame, type Frame } from './frame.ts';
-import { quote } from '../model/quote.ts';
 import { onAbort, type Channel, type Transport } from './transport.ts';
 
 const START_TIMEOUT_MS = 120_000;

@@ -1,10 +1,10 @@
 // A cluster's configuration, and the part of it that a plan needs.
 import { z } from 'zod';
-import { SITE_NAMES, SITES, type QueueLimits, type Site } from './sites.ts';
+import { duration, parseDuration } from '../model/quantities.ts';
+import { connectionSchema, type Credentials } from './cluster-connection.ts';
 import { directiveMistake } from './limits.ts';
 import { SCHEDULER_NAMES, type SchedulerName } from './scheduler.ts';
-import { connectionSchema, type Credentials } from './cluster-connection.ts';
-import { duration, parseDuration } from '../model/quantities.ts';
+import { SITE_NAMES, SITES, type QueueLimits, type Site } from './sites.ts';
 
 const count = z.int().min(1).max(1_000_000);
 

@@ -1,9 +1,9 @@
 // Catches, before anything is submitted, a job that the cluster would refuse or never start.
 import { closest, distance } from 'fastest-levenshtein';
-import type { Target } from './cluster.ts';
 import { formatDuration, parseDuration } from '../model/quantities.ts';
-import { schedulers } from './index.ts';
 import type { Resources } from '../model/stage.ts';
+import type { Target } from './cluster.ts';
+import { schedulers } from './index.ts';
 import type { SchedulerName } from './scheduler.ts';
 import type { QueueLimits } from './sites.ts';
 

@@ -1,7 +1,7 @@
 // The figures read from logs: one row for each step of a stage.
-import { MAX_STEP } from '../model/quantities.ts';
 import { Prisma } from '../../generated/prisma/client.ts';
 import type { MetricPoint } from '../model/digest.ts';
+import { MAX_STEP } from '../model/quantities.ts';
 import type { Db, Tx } from './db.ts';
 
 /** Both ends are included. */

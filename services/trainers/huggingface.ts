@@ -2,8 +2,7 @@
 import type { CheckpointLayout } from '../model/checkpoint-layout.ts';
 import { flags, noGrowingBatch, noInfiniteSchedule } from './megatron.ts';
 import { variables } from './script.ts';
-import { given } from './trainer.ts';
-import type { Invocation, Remark, PlannedRun, Trainer } from './trainer.ts';
+import { given, type Invocation, type PlannedRun, type Remark, type Trainer } from './trainer.ts';
 
 const STATE_FILE = 'trainer_state.json';
 

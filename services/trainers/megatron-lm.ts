@@ -15,8 +15,7 @@ import {
   reviewExit,
   SCHEDULE_FIELDS,
 } from './megatron.ts';
-import { given } from './trainer.ts';
-import type { Invocation, PlannedRun, Trainer } from './trainer.ts';
+import { given, type Invocation, type PlannedRun, type Trainer } from './trainer.ts';
 
 const flagOf = (field: string): string => `--${field.replaceAll('_', '-')}`;
 

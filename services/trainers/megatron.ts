@@ -1,7 +1,7 @@
 // What the three Megatrons have in common.
 import { batchAt, batchSchedule, samplesAt } from '../model/batch.ts';
-import type { RateSchedule } from '../model/rate.ts';
 import type { CheckpointLayout } from '../model/checkpoint-layout.ts';
+import type { RateSchedule } from '../model/rate.ts';
 import { given } from './trainer.ts';
 import type { BarredOptions, Options, Remark, PlannedRun, RunLength, Trainer } from './trainer.ts';
 

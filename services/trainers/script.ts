@@ -1,8 +1,7 @@
 // Any other trainer. The plan reaches it as ANNEAL_* variables, and the definition says what it writes.
 import type { CheckpointLayout } from '../model/checkpoint-layout.ts';
 import { growsBatch, noInfiniteSchedule } from './megatron.ts';
-import { given } from './trainer.ts';
-import type { Invocation, PlannedRun, Trainer } from './trainer.ts';
+import { given, type Invocation, type PlannedRun, type Trainer } from './trainer.ts';
 
 const RANGE_TEST_FILE = 'lr_finder/lr_finder_data.csv';
 const MAX_PATTERN_LENGTH = 1000;

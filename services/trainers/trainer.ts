@@ -2,10 +2,10 @@
 import type { python } from '../../generated/python.ts';
 import type { shell } from '../../generated/shell.ts';
 import type { BatchSchedule, Threshold } from '../model/batch.ts';
-import type { RateSchedule } from '../model/rate.ts';
-import type { Resources, SamplePool } from '../model/stage.ts';
 import type { CheckpointLayout } from '../model/checkpoint-layout.ts';
 import type { LogFormat } from '../model/log-format.ts';
+import type { RateSchedule } from '../model/rate.ts';
+import type { Resources, SamplePool } from '../model/stage.ts';
 
 /** Each is left out where neither the definition nor the user's own variables and flags give it. */
 export interface Sizes {

@@ -2,7 +2,7 @@ import { mkdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { describe, expect, test } from 'vitest';
 import { buildProbeApp } from '../../services/api/app.ts';
-import { MASK } from '../../services/definition/index.ts';
+import { MASK } from '../../services/definition/secrets.ts';
 import { newAnswerKey } from '../../services/remote/answers.ts';
 import { openDb } from '../../services/store/db.ts';
 import { freePort } from '../../services/store/embedded/index.ts';

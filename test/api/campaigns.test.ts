@@ -1,5 +1,5 @@
 import { describe, expect, test } from 'vitest';
-import { MASK } from '../../services/definition/index.ts';
+import { MASK } from '../../services/definition/secrets.ts';
 import { saveMetrics } from '../../services/store/metrics.ts';
 import { addJob, clusterConfig, definition, namesOf, pathsOf } from './support.ts';
 import { sharedApi, TOKENS_A_STEP } from './support.ts';

@@ -2,7 +2,8 @@
 import fc from 'fast-check';
 import { describe, expect, test } from 'vitest';
 import { stringify } from 'yaml';
-import { exportDefinition, mapSecrets, readDefinition } from '../../services/definition/index.ts';
+import { exportDefinition, readDefinition } from '../../services/definition/index.ts';
+import { mapSecrets } from '../../services/definition/secrets.ts';
 import { MAX_LIST_BYTES, mixLists } from '../../services/trainers/data-list.ts';
 import {
   formatDuration,

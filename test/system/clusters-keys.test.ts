@@ -1,7 +1,7 @@
 // Getting back to work after a login node's key has changed, or the service's own is lost.
 import { readFileSync } from 'node:fs';
 import { expect, test } from 'vitest';
-import { MASK } from '../../services/definition/index.ts';
+import { MASK } from '../../services/definition/secrets.ts';
 import { campaignAt, definitionOf } from '../support/campaigns.ts';
 import { afterTest, testDatabase, testFolder } from '../support/database.ts';
 import { testPractice } from '../support/practice.ts';

@@ -1,21 +1,21 @@
 // The one worker at a cluster: it owns the connection, and runs each kind of work in its own lane,
 // so that a slow pin delays no submission and a slow scheduler no scan.
-import type { ClusterConfig } from '../../services/schedulers/cluster.ts';
 import { clusterClient } from '../../services/remote/cluster/index.ts';
 import type { Connection } from '../../services/remote/connection.ts';
+import type { ClusterConfig } from '../../services/schedulers/cluster.ts';
+import { fromJson } from '../../services/store/rows.ts';
 import type { LeasedCluster } from '../../services/store/worker/lease.ts';
 import { dueWork } from '../../services/store/worker/live-jobs.ts';
-import { fromJson } from '../../services/store/rows.ts';
 import type { WorkerContext, Running } from '../context.ts';
 import { type Lane, openLane } from '../lane.ts';
-import { startOperations } from './operations.ts';
 import { openLink } from './link/index.ts';
-import { startWatcher } from './watch.ts';
+import { startOperations } from './operations.ts';
 import { startPoller } from './poll.ts';
 import { type ClusterSession, settingsOf } from './session.ts';
 import { stopJobs } from './stop.ts';
 import { createSubmitter } from './submit.ts';
 import { surveyCampaigns } from './survey.ts';
+import { startWatcher } from './watch.ts';
 
 const SWEEP_MS = 1000;
 /** Scripts on the cluster outlive the connection and can be repeated, so a drain need not be long. */

@@ -1,8 +1,8 @@
 // What the several kinds of work on one cluster share.
-import { type ClusterConfig, liveJobCaps, targetOf } from '../../services/schedulers/cluster.ts';
 import type { Caps } from '../../services/decide/admission.ts';
 import { parseDuration } from '../../services/model/quantities.ts';
 import type { ClusterClient } from '../../services/remote/cluster/index.ts';
+import { type ClusterConfig, liveJobCaps, targetOf } from '../../services/schedulers/cluster.ts';
 import { schedulers } from '../../services/schedulers/index.ts';
 import type { Scheduler } from '../../services/schedulers/scheduler.ts';
 import type { LeaseContext } from '../../services/store/worker/lease.ts';

@@ -1,13 +1,13 @@
+import { campaignParams, campaignSchema, campaignsQuery } from '../../contract/campaigns.ts';
+import { MAX_PAGE, pageOf } from '../../contract/common.ts';
+import { statusTable } from '../../contract/status-table.ts';
 import { commandCampaign } from '../../store/campaigns/command.ts';
 import { listCampaigns } from '../../store/read/campaigns.ts';
 import { listStages } from '../../store/read/stages.ts';
 import type { ApiContext, App } from '../context.ts';
 import { etagOf, preferredType } from '../input.ts';
 import { campaignIn, statusIn } from '../lookup.ts';
-import { withMediaTypes } from '../openapi.ts';
-import { campaignParams, campaignSchema, campaignsQuery } from '../../contract/campaigns.ts';
-import { MAX_PAGE, pageOf } from '../../contract/common.ts';
-import { statusTable } from '../../contract/status-table.ts';
+import { route, withMediaTypes } from '../openapi.ts';
 
 const COMMANDS = [
   { kind: 'pause', summary: 'Submit nothing new. Running jobs go on' },
@@ -17,36 +17,27 @@ const COMMANDS = [
 
 export function campaignRoutes(app: App, context: ApiContext): void {
   const { db } = context;
-  const tags = ['Campaigns'];
 
   app.get(
     '/campaigns',
-    {
-      config: { access: 'viewer' },
-      schema: {
-        operationId: 'listCampaigns',
-        tags,
-        summary: 'List campaigns, the newest first',
-        querystring: campaignsQuery,
-        response: { 200: pageOf(campaignSchema) },
-      },
-    },
+    route('viewer', 'Campaigns', {
+      operationId: 'listCampaigns',
+      summary: 'List campaigns, the newest first',
+      querystring: campaignsQuery,
+      response: { 200: pageOf(campaignSchema) },
+    }),
     ({ caller, query }) => listCampaigns(db, caller.clusters, query),
   );
 
   app.get(
     '/campaigns/:name',
-    {
-      config: { access: 'viewer' },
-      schema: {
-        operationId: 'readCampaign',
-        tags,
-        summary: "Read a campaign's status",
-        description: 'The `ETag` is its revision. As text, it is a table of its stages.',
-        params: campaignParams,
-        response: { 200: withMediaTypes(campaignSchema, 'text/plain') },
-      },
-    },
+    route('viewer', 'Campaigns', {
+      operationId: 'readCampaign',
+      summary: "Read a campaign's status",
+      description: 'The `ETag` is its revision. As text, it is a table of its stages.',
+      params: campaignParams,
+      response: { 200: withMediaTypes(campaignSchema, 'text/plain') },
+    }),
     async (request, reply) => {
       const campaign = await statusIn(db, request);
       reply.header('etag', etagOf(campaign.revision));
@@ -62,16 +53,12 @@ export function campaignRoutes(app: App, context: ApiContext): void {
   for (const { kind, summary } of COMMANDS) {
     app.post(
       `/campaigns/:name/${kind}`,
-      {
-        config: { access: 'operator' },
-        schema: {
-          operationId: `${kind}Campaign`,
-          tags,
-          summary,
-          params: campaignParams,
-          response: { 200: campaignSchema },
-        },
-      },
+      route('operator', 'Campaigns', {
+        operationId: `${kind}Campaign`,
+        summary,
+        params: campaignParams,
+        response: { 200: campaignSchema },
+      }),
       async (request) => {
         const { name } = await campaignIn(db, request);
         await commandCampaign(context, name, { kind }, request.caller.name);

@@ -1,11 +1,12 @@
 // A login or a check. The API only leaves the request for the cluster's worker.
 import type { ClusterRequest as RequestRow } from '../../../generated/prisma/client.ts';
+import * as schemas from '../../contract/clusters.ts';
+import type { ClusterRequest } from '../../contract/clusters.ts';
 import { change } from '../../store/campaigns/change.ts';
 import { answerRequest, startRequest } from '../../store/cluster-requests.ts';
 import type { ApiContext, App } from '../context.ts';
 import { clusterIn, clusterRequestIn } from '../lookup.ts';
-import * as schemas from '../../contract/clusters.ts';
-import type { ClusterRequest } from '../../contract/clusters.ts';
+import { route } from '../openapi.ts';
 
 const KINDS = [
   { kind: 'login', summary: 'Start a login, whose prompts a person answers' },
@@ -28,23 +29,17 @@ function requestOf(cluster: string, row: RequestRow): ClusterRequest {
 
 export function clusterRequestRoutes(app: App, context: ApiContext): void {
   const { db, queues } = context;
-  const config = { access: 'operator' } as const;
-  const tags = ['Clusters'];
 
   for (const { kind, summary } of KINDS) {
     app.post(
       `/clusters/:name/${kind}`,
-      {
-        config,
-        schema: {
-          operationId: `${kind}Cluster`,
-          tags,
-          summary,
-          description: 'Poll the request until it has succeeded or failed.',
-          params: schemas.clusterParams,
-          response: { 202: schemas.clusterRequestSchema },
-        },
-      },
+      route('operator', 'Clusters', {
+        operationId: `${kind}Cluster`,
+        summary,
+        description: 'Poll the request until it has succeeded or failed.',
+        params: schemas.clusterParams,
+        response: { 202: schemas.clusterRequestSchema },
+      }),
       async (request, reply) => {
         const { id, name } = await clusterIn(db, request);
         const actor = request.caller.name;
@@ -65,33 +60,25 @@ export function clusterRequestRoutes(app: App, context: ApiContext): void {
 
   app.get(
     '/clusters/:name/requests/:id',
-    {
-      config,
-      schema: {
-        operationId: 'readClusterRequest',
-        tags,
-        summary: 'Read how a login or a check stands',
-        params: schemas.clusterRequestParams,
-        response: { 200: schemas.clusterRequestSchema },
-      },
-    },
+    route('operator', 'Clusters', {
+      operationId: 'readClusterRequest',
+      summary: 'Read how a login or a check stands',
+      params: schemas.clusterRequestParams,
+      response: { 200: schemas.clusterRequestSchema },
+    }),
     async (request) => requestOf(request.params.name, await clusterRequestIn(db, request)),
   );
 
   app.post(
     '/clusters/:name/requests/:id/answers',
-    {
-      config,
-      schema: {
-        operationId: 'answerClusterRequest',
-        tags,
-        summary: "Answer a login's prompts",
-        description: 'The answers are encrypted for the worker, and never stored in clear text.',
-        params: schemas.clusterRequestParams,
-        body: schemas.answersBody,
-        response: { 200: schemas.clusterRequestSchema },
-      },
-    },
+    route('operator', 'Clusters', {
+      operationId: 'answerClusterRequest',
+      summary: "Answer a login's prompts",
+      description: 'The answers are encrypted for the worker, and never stored in clear text.',
+      params: schemas.clusterRequestParams,
+      body: schemas.answersBody,
+      response: { 200: schemas.clusterRequestSchema },
+    }),
     async (request) => {
       const { id, clusterId } = await clusterRequestIn(db, request);
       const row = await answerRequest(db, id, request.body.round, request.body.answers);

@@ -1,16 +1,17 @@
 import type { FastifyReply, FastifyRequest } from 'fastify';
 import { z } from 'zod';
-import * as cluster from '../../schedulers/cluster.ts';
+import { clusterParams, clusterSchema, type Cluster } from '../../contract/clusters.ts';
+import { pageOf, pageQuery } from '../../contract/common.ts';
 import { readDocument } from '../../definition/document/index.ts';
 import { InvalidInput, locating, validate } from '../../model/mistakes.ts';
+import * as cluster from '../../schedulers/cluster.ts';
 import { createCluster, deleteCluster, updateCluster } from '../../store/clusters.ts';
 import { configOf, describeCluster, findCluster, listClusters } from '../../store/read/clusters.ts';
 import type { ApiContext, App } from '../context.ts';
 import { bytesOf, etagOf, revisionWanted } from '../input.ts';
 import { clusterIn } from '../lookup.ts';
+import { route } from '../openapi.ts';
 import { sealClusterConfig } from '../sealing.ts';
-import { clusterParams, clusterSchema, type Cluster } from '../../contract/clusters.ts';
-import { pageOf, pageQuery } from '../../contract/common.ts';
 
 /** The configuration in the body, with its secrets sealed. `name` is the one that it must have. */
 async function configIn(
@@ -35,7 +36,6 @@ async function configIn(
 
 export function clusterRoutes(app: App, context: ApiContext): void {
   const { db } = context;
-  const tags = ['Clusters'];
   // A cluster can read key files and run commands on the server, and so reach every other cluster.
   const changing = { access: 'owner', document: 'ClusterConfig' } as const;
 
@@ -51,16 +51,12 @@ export function clusterRoutes(app: App, context: ApiContext): void {
 
   app.post(
     '/clusters',
-    {
-      config: changing,
-      schema: {
-        operationId: 'createCluster',
-        tags,
-        summary: 'Register a cluster',
-        description: 'The same again gives 200. Another under that name gives 409.',
-        response: { 200: clusterSchema, 201: clusterSchema },
-      },
-    },
+    route(changing, 'Clusters', {
+      operationId: 'createCluster',
+      summary: 'Register a cluster',
+      description: 'The same again gives 200. Another under that name gives 409.',
+      response: { 200: clusterSchema, 201: clusterSchema },
+    }),
     async (request, reply) => {
       const config = await configIn(context, request);
       const created = await createCluster(context, config, request.caller.name);
@@ -71,47 +67,35 @@ export function clusterRoutes(app: App, context: ApiContext): void {
 
   app.get(
     '/clusters',
-    {
-      config: { access: 'viewer' },
-      schema: {
-        operationId: 'listClusters',
-        tags,
-        summary: 'List clusters',
-        querystring: pageQuery,
-        response: { 200: pageOf(clusterSchema) },
-      },
-    },
+    route('viewer', 'Clusters', {
+      operationId: 'listClusters',
+      summary: 'List clusters',
+      querystring: pageQuery,
+      response: { 200: pageOf(clusterSchema) },
+    }),
     ({ caller, query }) => listClusters(db, caller.clusters, query),
   );
 
   app.get(
     '/clusters/:name',
-    {
-      config: { access: 'viewer' },
-      schema: {
-        operationId: 'readCluster',
-        tags,
-        summary: 'Read a cluster',
-        params: clusterParams,
-        response: { 200: clusterSchema },
-      },
-    },
+    route('viewer', 'Clusters', {
+      operationId: 'readCluster',
+      summary: 'Read a cluster',
+      params: clusterParams,
+      response: { 200: clusterSchema },
+    }),
     (request, reply) => show(request, reply, request.params.name),
   );
 
   app.put(
     '/clusters/:name',
-    {
-      config: changing,
-      schema: {
-        operationId: 'updateCluster',
-        tags,
-        summary: "Replace a cluster's configuration",
-        description: 'A masked secret keeps its stored value. `If-Match` is honoured, if sent.',
-        params: clusterParams,
-        response: { 200: clusterSchema },
-      },
-    },
+    route(changing, 'Clusters', {
+      operationId: 'updateCluster',
+      summary: "Replace a cluster's configuration",
+      description: 'A masked secret keeps its stored value. `If-Match` is honoured, if sent.',
+      params: clusterParams,
+      response: { 200: clusterSchema },
+    }),
     async (request, reply) => {
       const { name } = await clusterIn(db, request);
       const config = await configIn(context, request, name);
@@ -122,16 +106,12 @@ export function clusterRoutes(app: App, context: ApiContext): void {
 
   app.delete(
     '/clusters/:name',
-    {
-      config: { access: 'owner' },
-      schema: {
-        operationId: 'deleteCluster',
-        tags,
-        summary: 'Delete a cluster that no campaign uses',
-        params: clusterParams,
-        response: { 204: z.undefined() },
-      },
-    },
+    route('owner', 'Clusters', {
+      operationId: 'deleteCluster',
+      summary: 'Delete a cluster that no campaign uses',
+      params: clusterParams,
+      response: { 204: z.undefined() },
+    }),
     async (request, reply) => {
       const { name } = await clusterIn(db, request);
       await deleteCluster(context, name, request.caller.name);

@@ -1,10 +1,14 @@
 // The routes that take a definition: the dry run, creating a campaign, and revising one.
 import type { FastifyRequest } from 'fastify';
-import { targetForName, targetOf, type Target } from '../../schedulers/cluster.ts';
-import { readDefinition, type Definition } from '../../definition/index.ts';
+import { campaignParams, overridesQuery, postedCampaignSchema } from '../../contract/campaigns.ts';
+import { planSchema, revisedSchema, reviseQuery } from '../../contract/plans.ts';
+import { readDefinition } from '../../definition/index.ts';
+import type { Definition } from '../../definition/schema.ts';
 import { InvalidInput, quoted, withLines } from '../../model/mistakes.ts';
+import type { Mistake } from '../../model/stage.ts';
 import { describePlan } from '../../plan/describe.ts';
 import { plan } from '../../plan/index.ts';
+import { targetForName, targetOf, type Target } from '../../schedulers/cluster.ts';
 import { createCampaign } from '../../store/campaigns/create.ts';
 import { Conflict } from '../../store/campaigns/errors.ts';
 import { reviseCampaign } from '../../store/campaigns/revise.ts';
@@ -16,10 +20,8 @@ import { inScope, type CampaignScope } from '../../store/read/scope.ts';
 import type { ApiContext, App } from '../context.ts';
 import { bytesOf, etagOf, revisionWanted } from '../input.ts';
 import { campaignIn, clusterIn, statusIn } from '../lookup.ts';
+import { route } from '../openapi.ts';
 import { noSuch, Refusal } from '../problems.ts';
-import { campaignParams, overridesQuery, postedCampaignSchema } from '../../contract/campaigns.ts';
-import type { Mistake } from '../../contract/common.ts';
-import { planSchema, revisedSchema, reviseQuery } from '../../contract/plans.ts';
 import { maskDefinition, sealDefinition } from '../sealing.ts';
 
 type Locate = (mistakes: Mistake[]) => Mistake[];
@@ -80,16 +82,12 @@ export function definitionRoutes(app: App, context: ApiContext): void {
 
   app.post(
     '/plans',
-    {
-      config: { access: 'viewer', document: 'Definition' },
-      schema: {
-        operationId: 'plan',
-        tags: ['Definitions'],
-        summary: 'Show what a definition would run. Nothing is stored',
-        querystring: overridesQuery,
-        response: { 200: planSchema },
-      },
-    },
+    route({ access: 'viewer', document: 'Definition' }, 'Definitions', {
+      operationId: 'plan',
+      summary: 'Show what a definition would run. Nothing is stored',
+      querystring: overridesQuery,
+      response: { 200: planSchema },
+    }),
     (request) =>
       withDefinition(request, async (definition, locate) => {
         const basis = await dryRunTarget(db, request.caller.clusters, definition.cluster);
@@ -101,17 +99,13 @@ export function definitionRoutes(app: App, context: ApiContext): void {
 
   app.post(
     '/campaigns',
-    {
-      config: { access: 'operator', document: 'Definition' },
-      schema: {
-        operationId: 'createCampaign',
-        tags: ['Campaigns'],
-        summary: 'Create a campaign, and start it',
-        description: 'The same definition again gives 200. Another under that name gives 409.',
-        querystring: overridesQuery,
-        response: { 200: postedCampaignSchema, 201: postedCampaignSchema },
-      },
-    },
+    route({ access: 'operator', document: 'Definition' }, 'Campaigns', {
+      operationId: 'createCampaign',
+      summary: 'Create a campaign, and start it',
+      description: 'The same definition again gives 200. Another under that name gives 409.',
+      querystring: overridesQuery,
+      response: { 200: postedCampaignSchema, 201: postedCampaignSchema },
+    }),
     (request, reply) =>
       withDefinition(request, async (definition, locate) => {
         const { caller } = request;
@@ -147,19 +141,15 @@ export function definitionRoutes(app: App, context: ApiContext): void {
 
   app.put(
     '/campaigns/:name',
-    {
-      config: { access: 'operator', document: 'Definition' },
-      schema: {
-        operationId: 'reviseCampaign',
-        tags: ['Campaigns'],
-        summary: 'Revise a campaign, or show the difference that would make',
-        description:
-          'Unless it is a dry run, `If-Match` must give the `ETag` that the change was made from, or `*`. A change to what has run gives 409. A masked secret keeps its stored value.',
-        params: campaignParams,
-        querystring: reviseQuery,
-        response: { 200: revisedSchema },
-      },
-    },
+    route({ access: 'operator', document: 'Definition' }, 'Campaigns', {
+      operationId: 'reviseCampaign',
+      summary: 'Revise a campaign, or show the difference that would make',
+      description:
+        'Unless it is a dry run, `If-Match` must give the `ETag` that the change was made from, or `*`. A change to what has run gives 409. A masked secret keeps its stored value.',
+      params: campaignParams,
+      querystring: reviseQuery,
+      response: { 200: revisedSchema },
+    }),
     async (request, reply) => {
       const { caller, query, headers } = request;
       const { dryRun = false } = query;

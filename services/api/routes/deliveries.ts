@@ -1,29 +1,24 @@
+import { pageOf } from '../../contract/common.ts';
+import * as schemas from '../../contract/webhooks.ts';
 import { mapPage, pageFrom } from '../../store/read/page.ts';
 import { deliveryOf } from '../../store/read/webhooks.ts';
 import { listDeliveries, pingWebhook, redeliver } from '../../store/webhooks.ts';
 import type { ApiContext, App } from '../context.ts';
 import { webhookIn } from '../lookup.ts';
+import { route } from '../openapi.ts';
 import { notFound } from '../problems.ts';
-import { pageOf } from '../../contract/common.ts';
-import * as schemas from '../../contract/webhooks.ts';
 
 export function deliveryRoutes(app: App, context: ApiContext): void {
   const { db } = context;
-  const config = { access: 'admin' } as const;
-  const tags = ['Webhooks'];
 
   app.post(
     '/webhooks/:id/ping',
-    {
-      config,
-      schema: {
-        operationId: 'pingWebhook',
-        tags,
-        summary: 'Send a test event to this webhook alone',
-        params: schemas.webhookParams,
-        response: { 202: schemas.deliverySchema },
-      },
-    },
+    route('admin', 'Webhooks', {
+      operationId: 'pingWebhook',
+      summary: 'Send a test event to this webhook alone',
+      params: schemas.webhookParams,
+      response: { 202: schemas.deliverySchema },
+    }),
     async (request, reply) => {
       const { id } = await webhookIn(context, request);
       return reply.code(202).send(deliveryOf(await pingWebhook(context, id, request.caller.name)));
@@ -32,17 +27,13 @@ export function deliveryRoutes(app: App, context: ApiContext): void {
 
   app.get(
     '/webhooks/:id/deliveries',
-    {
-      config,
-      schema: {
-        operationId: 'listDeliveries',
-        tags,
-        summary: "List a webhook's deliveries, the newest first",
-        params: schemas.webhookParams,
-        querystring: schemas.deliveriesQuery,
-        response: { 200: pageOf(schemas.deliverySchema) },
-      },
-    },
+    route('admin', 'Webhooks', {
+      operationId: 'listDeliveries',
+      summary: "List a webhook's deliveries, the newest first",
+      params: schemas.webhookParams,
+      querystring: schemas.deliveriesQuery,
+      response: { 200: pageOf(schemas.deliverySchema) },
+    }),
     async (request) => {
       const { id } = await webhookIn(context, request);
       const { state, cursor, limit } = request.query;
@@ -57,16 +48,12 @@ export function deliveryRoutes(app: App, context: ApiContext): void {
 
   app.post(
     '/webhooks/:id/deliveries/:delivery/redeliver',
-    {
-      config,
-      schema: {
-        operationId: 'redeliver',
-        tags,
-        summary: 'Send a delivery again',
-        params: schemas.deliveryParams,
-        response: { 202: schemas.deliverySchema },
-      },
-    },
+    route('admin', 'Webhooks', {
+      operationId: 'redeliver',
+      summary: 'Send a delivery again',
+      params: schemas.deliveryParams,
+      response: { 202: schemas.deliverySchema },
+    }),
     async (request, reply) => {
       const { id } = await webhookIn(context, request);
       const delivery = await redeliver(

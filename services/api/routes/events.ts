@@ -1,11 +1,11 @@
 import type { FastifyRequest } from 'fastify';
+import { longCursor, pageOf } from '../../contract/common.ts';
+import { eventSchema, eventsQuery } from '../../contract/events.ts';
 import { eventFilter, eventOf, lastEventId, listEvents } from '../../store/read/events.ts';
 import type { ApiContext, App } from '../context.ts';
 import { preferredType } from '../input.ts';
-import { withMediaTypes } from '../openapi.ts';
+import { route, withMediaTypes } from '../openapi.ts';
 import { Refusal } from '../problems.ts';
-import { longCursor, pageOf } from '../../contract/common.ts';
-import { eventSchema, eventsQuery } from '../../contract/events.ts';
 import { EVENT_STREAM, serverSentEvent } from '../streams.ts';
 
 function lastSeen(request: FastifyRequest): string | undefined {
@@ -19,17 +19,13 @@ function lastSeen(request: FastifyRequest): string | undefined {
 export function eventRoutes(app: App, { db, feed, streams }: ApiContext): void {
   app.get(
     '/events',
-    {
-      config: { access: 'viewer' },
-      schema: {
-        operationId: 'listEvents',
-        tags: ['Events'],
-        summary: 'A page of events, or a live stream',
-        description: 'A stream starts after `Last-Event-ID`, or else after `cursor`, or else now.',
-        querystring: eventsQuery,
-        response: { 200: withMediaTypes(pageOf(eventSchema), EVENT_STREAM) },
-      },
-    },
+    route('viewer', 'Events', {
+      operationId: 'listEvents',
+      summary: 'A page of events, or a live stream',
+      description: 'A stream starts after `Last-Event-ID`, or else after `cursor`, or else now.',
+      querystring: eventsQuery,
+      response: { 200: withMediaTypes(pageOf(eventSchema), EVENT_STREAM) },
+    }),
     async (request, reply) => {
       const { caller, query } = request;
       const audience = { scope: caller.clusters, administration: caller.role === 'admin' };

@@ -1,10 +1,11 @@
 import { readdir, readFile } from 'node:fs/promises';
 import { join } from 'node:path';
+import { pageOf, pageQuery } from '../../contract/common.ts';
+import { exampleSchema, type Example } from '../../contract/service.ts';
 import { packageRoot } from '../../store/package-root.ts';
 import { pageWithin } from '../../store/read/page.ts';
 import type { App } from '../context.ts';
-import { pageOf, pageQuery } from '../../contract/common.ts';
-import { exampleSchema, type Example } from '../../contract/service.ts';
+import { route } from '../openapi.ts';
 
 const FOLDER = join(packageRoot, 'examples');
 const YAML_FILE = /\.ya?ml$/;
@@ -30,16 +31,12 @@ async function readExamples(): Promise<Example[]> {
 export function exampleRoutes(app: App): void {
   app.get(
     '/examples',
-    {
-      config: { access: 'viewer' },
-      schema: {
-        operationId: 'listExamples',
-        tags: ['Definitions'],
-        summary: 'Definitions to start from',
-        querystring: pageQuery,
-        response: { 200: pageOf(exampleSchema) },
-      },
-    },
+    route('viewer', 'Definitions', {
+      operationId: 'listExamples',
+      summary: 'Definitions to start from',
+      querystring: pageQuery,
+      response: { 200: pageOf(exampleSchema) },
+    }),
     async (request) => pageWithin(await readExamples(), request.query),
   );
 }

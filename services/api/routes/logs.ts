@@ -1,4 +1,6 @@
 import type { FastifyRequest } from 'fastify';
+import { logsQuery, logTailSchema } from '../../contract/logs.ts';
+import { stageParams } from '../../contract/stages.ts';
 import type { Db } from '../../store/db.ts';
 import { readTail } from '../../store/logs.ts';
 import { findJob, findLog, latestLog, type LogSource } from '../../store/read/logs.ts';
@@ -6,10 +8,8 @@ import type { ApiContext, App } from '../context.ts';
 import { BEFORE_ANY_LOG, followLog, type LogCursor } from '../follow-log.ts';
 import { preferredType } from '../input.ts';
 import { stageIn } from '../lookup.ts';
-import { withMediaTypes } from '../openapi.ts';
+import { route, withMediaTypes } from '../openapi.ts';
 import { notFound, Refusal } from '../problems.ts';
-import { logsQuery, logTailSchema } from '../../contract/logs.ts';
-import { stageParams } from '../../contract/stages.ts';
 import { EVENT_STREAM, serverSentEvent } from '../streams.ts';
 
 function idOf({ log, position }: LogCursor): string {
@@ -33,19 +33,15 @@ async function lastSeen(
 export function logRoutes(app: App, { db, streams }: ApiContext): void {
   app.get(
     '/campaigns/:name/stages/:stage/logs',
-    {
-      config: { access: 'viewer' },
-      schema: {
-        operationId: 'readLog',
-        tags: ['Logs and metrics'],
-        summary: "Read or follow the end of a stage's log",
-        description:
-          'An event stream always follows: each `log` event has `{ job, text }`, and `end` comes last. With any other `Accept`, `follow` streams plain text.',
-        params: stageParams,
-        querystring: logsQuery,
-        response: { 200: withMediaTypes(logTailSchema, 'text/plain', EVENT_STREAM) },
-      },
-    },
+    route('viewer', 'Logs and metrics', {
+      operationId: 'readLog',
+      summary: "Read or follow the end of a stage's log",
+      description:
+        'An event stream always follows: each `log` event has `{ job, text }`, and `end` comes last. With any other `Accept`, `follow` streams plain text.',
+      params: stageParams,
+      querystring: logsQuery,
+      response: { 200: withMediaTypes(logTailSchema, 'text/plain', EVENT_STREAM) },
+    }),
     async (request, reply) => {
       const { query } = request;
       const { stage } = await stageIn(db, request);

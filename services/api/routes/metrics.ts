@@ -1,36 +1,29 @@
 import { stringify } from 'csv-stringify/sync';
-import { eachMetrics, readMetrics } from '../../store/metrics.ts';
-import { listCurves, listSeries } from '../../store/read/series.ts';
-import type { ApiContext, App } from '../context.ts';
-import { preferredType } from '../input.ts';
-import { campaignIn, stageIn } from '../lookup.ts';
-import { withMediaTypes } from '../openapi.ts';
 import { campaignParams } from '../../contract/campaigns.ts';
 import { pageOf } from '../../contract/common.ts';
 import { curveSchema, metricSchema, seriesSchema } from '../../contract/metrics.ts';
 import { metricsQuery, seriesQuery } from '../../contract/metrics.ts';
 import { stageParams } from '../../contract/stages.ts';
+import { eachMetrics, readMetrics } from '../../store/metrics.ts';
+import { listCurves, listSeries } from '../../store/read/series.ts';
+import type { ApiContext, App } from '../context.ts';
+import { preferredType } from '../input.ts';
+import { campaignIn, stageIn } from '../lookup.ts';
+import { route, withMediaTypes } from '../openapi.ts';
 
 /** Every cell is a number or a flag, so none can be read as a formula. */
 const CSV = { columns: Object.keys(metricSchema.shape), cast: { boolean: String } };
 
 export function metricRoutes(app: App, { db, streams }: ApiContext): void {
-  const config = { access: 'viewer' } as const;
-  const tags = ['Logs and metrics'];
-
   app.get(
     '/campaigns/:name/stages/:stage/metrics',
-    {
-      config,
-      schema: {
-        operationId: 'readStageMetrics',
-        tags,
-        summary: "Read the figures from a stage's logs",
-        params: stageParams,
-        querystring: metricsQuery,
-        response: { 200: withMediaTypes(pageOf(metricSchema), 'text/csv') },
-      },
-    },
+    route('viewer', 'Logs and metrics', {
+      operationId: 'readStageMetrics',
+      summary: "Read the figures from a stage's logs",
+      params: stageParams,
+      querystring: metricsQuery,
+      response: { 200: withMediaTypes(pageOf(metricSchema), 'text/csv') },
+    }),
     async (request, reply) => {
       const { format, ...query } = request.query;
       const { campaign, stage } = await stageIn(db, request);
@@ -55,33 +48,25 @@ export function metricRoutes(app: App, { db, streams }: ApiContext): void {
 
   app.get(
     '/campaigns/:name/metrics',
-    {
-      config,
-      schema: {
-        operationId: 'listSeries',
-        tags,
-        summary: 'Read the logged loss and rate of all stages, thinned for one chart',
-        params: campaignParams,
-        querystring: seriesQuery,
-        response: { 200: pageOf(seriesSchema) },
-      },
-    },
+    route('viewer', 'Logs and metrics', {
+      operationId: 'listSeries',
+      summary: 'Read the logged loss and rate of all stages, thinned for one chart',
+      params: campaignParams,
+      querystring: seriesQuery,
+      response: { 200: pageOf(seriesSchema) },
+    }),
     async (request) => listSeries(db, (await campaignIn(db, request)).id, request.query),
   );
 
   app.get(
     '/campaigns/:name/curves',
-    {
-      config,
-      schema: {
-        operationId: 'listCurves',
-        tags,
-        summary: 'Read the planned learning rate of all stages',
-        params: campaignParams,
-        querystring: seriesQuery,
-        response: { 200: pageOf(curveSchema) },
-      },
-    },
+    route('viewer', 'Logs and metrics', {
+      operationId: 'listCurves',
+      summary: 'Read the planned learning rate of all stages',
+      params: campaignParams,
+      querystring: seriesQuery,
+      response: { 200: pageOf(curveSchema) },
+    }),
     async (request) => listCurves(db, (await campaignIn(db, request)).id, request.query),
   );
 }

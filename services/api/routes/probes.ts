@@ -1,6 +1,7 @@
 import { z } from 'zod';
-import type { App } from '../context.ts';
 import { healthSchema, readinessSchema, type Readiness } from '../../contract/service.ts';
+import type { App } from '../context.ts';
+import { route } from '../openapi.ts';
 
 export interface Probes {
   /** Whether each thing that this process needs is working, by name. */
@@ -10,34 +11,23 @@ export interface Probes {
 }
 
 export function probeRoutes(app: App, { ready, metrics }: Probes): void {
-  const config = { access: 'public' } as const;
-  const tags = ['Service'];
-
   app.get(
     '/healthz',
-    {
-      config,
-      schema: {
-        operationId: 'readHealth',
-        tags,
-        summary: 'Whether the process is alive',
-        response: { 200: healthSchema },
-      },
-    },
+    route('public', 'Service', {
+      operationId: 'readHealth',
+      summary: 'Whether the process is alive',
+      response: { 200: healthSchema },
+    }),
     () => ({ status: 'ok' as const }),
   );
 
   app.get(
     '/readyz',
-    {
-      config,
-      schema: {
-        operationId: 'readReadiness',
-        tags,
-        summary: 'Whether it can do its work',
-        response: { 200: readinessSchema, 503: readinessSchema },
-      },
-    },
+    route('public', 'Service', {
+      operationId: 'readReadiness',
+      summary: 'Whether it can do its work',
+      response: { 200: readinessSchema, 503: readinessSchema },
+    }),
     async (_request, reply) => {
       const checks: Readiness['checks'] = {};
       for (const [name, ok] of Object.entries(await ready())) checks[name] = ok ? 'ok' : 'failed';
@@ -48,16 +38,12 @@ export function probeRoutes(app: App, { ready, metrics }: Probes): void {
 
   app.get(
     '/metrics',
-    {
-      config,
-      schema: {
-        operationId: 'readServiceMetrics',
-        tags,
-        summary: 'Metrics for Prometheus',
-        produces: ['text/plain'],
-        response: { 200: z.string() },
-      },
-    },
+    route('public', 'Service', {
+      operationId: 'readServiceMetrics',
+      summary: 'Metrics for Prometheus',
+      produces: ['text/plain'],
+      response: { 200: z.string() },
+    }),
     async (_request, reply) => {
       const text = await metrics();
       return reply.type('text/plain; version=0.0.4; charset=utf-8').send(text);

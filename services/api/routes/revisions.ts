@@ -1,34 +1,27 @@
 import { z } from 'zod';
+import { campaignParams, revisionDetailSchema, revisionSchema } from '../../contract/campaigns.ts';
+import { pageOf, pageQuery, queryInteger } from '../../contract/common.ts';
 import { exportDefinition } from '../../definition/index.ts';
 import { listRevisions, readRevision } from '../../store/read/revisions.ts';
 import type { ApiContext, App } from '../context.ts';
 import { etagOf, preferredType } from '../input.ts';
 import { campaignIn } from '../lookup.ts';
-import { withMediaTypes } from '../openapi.ts';
+import { route, withMediaTypes } from '../openapi.ts';
 import { Refusal } from '../problems.ts';
-import { campaignParams, revisionDetailSchema, revisionSchema } from '../../contract/campaigns.ts';
-import { pageOf, pageQuery, queryInteger } from '../../contract/common.ts';
 import { maskDefinition } from '../sealing.ts';
 
 const YAML = 'application/yaml';
 
 export function revisionRoutes(app: App, { db }: ApiContext): void {
-  const config = { access: 'viewer' } as const;
-  const tags = ['Definitions'];
-
   app.get(
     '/campaigns/:name/definition',
-    {
-      config,
-      schema: {
-        operationId: 'exportDefinition',
-        tags,
-        summary: "Export a campaign's definition, as YAML unless JSON is asked for",
-        description: 'Secret values are masked. The `ETag` is the revision, for `If-Match`.',
-        params: campaignParams,
-        response: { 200: withMediaTypes(z.record(z.string(), z.unknown()), YAML) },
-      },
-    },
+    route('viewer', 'Definitions', {
+      operationId: 'exportDefinition',
+      summary: "Export a campaign's definition, as YAML unless JSON is asked for",
+      description: 'Secret values are masked. The `ETag` is the revision, for `If-Match`.',
+      params: campaignParams,
+      response: { 200: withMediaTypes(z.record(z.string(), z.unknown()), YAML) },
+    }),
     async (request, reply) => {
       const campaign = await campaignIn(db, request);
       const definition = maskDefinition((await readRevision(db, campaign)).definition);
@@ -41,32 +34,24 @@ export function revisionRoutes(app: App, { db }: ApiContext): void {
 
   app.get(
     '/campaigns/:name/revisions',
-    {
-      config,
-      schema: {
-        operationId: 'listRevisions',
-        tags,
-        summary: "List a campaign's revisions, the oldest first",
-        params: campaignParams,
-        querystring: pageQuery,
-        response: { 200: pageOf(revisionSchema) },
-      },
-    },
+    route('viewer', 'Definitions', {
+      operationId: 'listRevisions',
+      summary: "List a campaign's revisions, the oldest first",
+      params: campaignParams,
+      querystring: pageQuery,
+      response: { 200: pageOf(revisionSchema) },
+    }),
     async (request) => listRevisions(db, (await campaignIn(db, request)).id, request.query),
   );
 
   app.get(
     '/campaigns/:name/revisions/:number',
-    {
-      config,
-      schema: {
-        operationId: 'readRevision',
-        tags,
-        summary: 'Read a revision, with its definition',
-        params: campaignParams.extend({ number: queryInteger(1) }),
-        response: { 200: revisionDetailSchema },
-      },
-    },
+    route('viewer', 'Definitions', {
+      operationId: 'readRevision',
+      summary: 'Read a revision, with its definition',
+      params: campaignParams.extend({ number: queryInteger(1) }),
+      response: { 200: revisionDetailSchema },
+    }),
     async (request) => {
       const { number } = request.params;
       const campaign = await campaignIn(db, request);

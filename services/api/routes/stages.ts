@@ -1,4 +1,9 @@
 import type { FastifyRequest } from 'fastify';
+import { campaignParams } from '../../contract/campaigns.ts';
+import { pageOf } from '../../contract/common.ts';
+import { stageDetailSchema } from '../../contract/plans.ts';
+import { rollbackBody, stageParams, stageSchema, stagesQuery } from '../../contract/stages.ts';
+import type { Stage } from '../../contract/stages.ts';
 import type { Command } from '../../model/commands.ts';
 import { describeStage } from '../../plan/describe.ts';
 import { commandCampaign } from '../../store/campaigns/command.ts';
@@ -6,12 +11,8 @@ import { readRevision } from '../../store/read/revisions.ts';
 import { listStages } from '../../store/read/stages.ts';
 import type { ApiContext, App } from '../context.ts';
 import { campaignIn, stageIn } from '../lookup.ts';
+import { route } from '../openapi.ts';
 import { notFound } from '../problems.ts';
-import { campaignParams } from '../../contract/campaigns.ts';
-import { pageOf } from '../../contract/common.ts';
-import { stageDetailSchema } from '../../contract/plans.ts';
-import { rollbackBody, stageParams, stageSchema, stagesQuery } from '../../contract/stages.ts';
-import type { Stage } from '../../contract/stages.ts';
 
 type StageRequest = FastifyRequest<{ Params: { name: string; stage: string } }>;
 
@@ -23,7 +24,6 @@ const COMMANDS = [
 
 export function stageRoutes(app: App, context: ApiContext): void {
   const { db } = context;
-  const tags = ['Stages'];
 
   async function statusOf(campaignId: number, name: string): Promise<Stage> {
     const [stage] = (await listStages(db, campaignId, { name, limit: 1 })).items;
@@ -39,32 +39,24 @@ export function stageRoutes(app: App, context: ApiContext): void {
 
   app.get(
     '/campaigns/:name/stages',
-    {
-      config: { access: 'viewer' },
-      schema: {
-        operationId: 'listStages',
-        tags,
-        summary: "List a campaign's stages, each after its parent",
-        params: campaignParams,
-        querystring: stagesQuery,
-        response: { 200: pageOf(stageSchema) },
-      },
-    },
+    route('viewer', 'Stages', {
+      operationId: 'listStages',
+      summary: "List a campaign's stages, each after its parent",
+      params: campaignParams,
+      querystring: stagesQuery,
+      response: { 200: pageOf(stageSchema) },
+    }),
     async (request) => listStages(db, (await campaignIn(db, request)).id, request.query),
   );
 
   app.get(
     '/campaigns/:name/stages/:stage',
-    {
-      config: { access: 'viewer' },
-      schema: {
-        operationId: 'readStage',
-        tags,
-        summary: 'Read a stage, with its plan, script and data mix',
-        params: stageParams,
-        response: { 200: stageDetailSchema },
-      },
-    },
+    route('viewer', 'Stages', {
+      operationId: 'readStage',
+      summary: 'Read a stage, with its plan, script and data mix',
+      params: stageParams,
+      response: { 200: stageDetailSchema },
+    }),
     async (request) => {
       const { campaign, stage } = await stageIn(db, request);
       const [status, { target }] = await Promise.all([
@@ -78,33 +70,25 @@ export function stageRoutes(app: App, context: ApiContext): void {
   for (const { verb, summary } of COMMANDS) {
     app.post(
       `/campaigns/:name/stages/:stage/${verb}`,
-      {
-        config: { access: 'operator' },
-        schema: {
-          operationId: `${verb}Stage`,
-          tags,
-          summary,
-          params: stageParams,
-          response: { 200: stageSchema },
-        },
-      },
+      route('operator', 'Stages', {
+        operationId: `${verb}Stage`,
+        summary,
+        params: stageParams,
+        response: { 200: stageSchema },
+      }),
       (request) => obey(request, { kind: `${verb}-stage`, stage: request.params.stage }),
     );
   }
 
   app.post(
     '/campaigns/:name/stages/:stage/rollback',
-    {
-      config: { access: 'operator' },
-      schema: {
-        operationId: 'rollbackStage',
-        tags,
-        summary: 'Go back to a checkpoint. Later ones are moved aside, not deleted',
-        params: stageParams,
-        body: rollbackBody,
-        response: { 200: stageSchema },
-      },
-    },
+    route('operator', 'Stages', {
+      operationId: 'rollbackStage',
+      summary: 'Go back to a checkpoint. Later ones are moved aside, not deleted',
+      params: stageParams,
+      body: rollbackBody,
+      response: { 200: stageSchema },
+    }),
     (request) =>
       obey(request, { kind: 'rollback-stage', stage: request.params.stage, ...request.body }),
   );

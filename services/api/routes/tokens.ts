@@ -1,4 +1,7 @@
 import { z } from 'zod';
+import { pageOf, pageQuery } from '../../contract/common.ts';
+import { meSchema, newTokenSchema, tokenBody, tokenParams } from '../../contract/tokens.ts';
+import { tokenSchema, type TokenBody } from '../../contract/tokens.ts';
 import { InvalidInput } from '../../model/mistakes.ts';
 import { parseDuration } from '../../model/quantities.ts';
 import { pageWithin } from '../../store/read/page.ts';
@@ -6,10 +9,8 @@ import { covers } from '../../store/read/scope.ts';
 import { createToken, findToken, listTokens, revokeToken } from '../../store/tokens.ts';
 import type { Caller, Grant } from '../../store/tokens.ts';
 import type { ApiContext, App } from '../context.ts';
+import { route } from '../openapi.ts';
 import { Refusal } from '../problems.ts';
-import { pageOf, pageQuery } from '../../contract/common.ts';
-import { meSchema, newTokenSchema, tokenBody, tokenParams } from '../../contract/tokens.ts';
-import { tokenSchema, type TokenBody } from '../../contract/tokens.ts';
 
 function expiryOf({ expiresAt, expiresIn }: TokenBody): Date | undefined {
   if (expiresIn !== undefined) return new Date(Date.now() + parseDuration(expiresIn));
@@ -39,35 +40,25 @@ function grantOf(body: TokenBody, maker: Caller): Grant {
 
 export function tokenRoutes(app: App, context: ApiContext): void {
   const { db, streams } = context;
-  const config = { access: 'admin' } as const;
-  const tags = ['Tokens'];
 
   app.get(
     '/me',
-    {
-      config: { access: 'viewer' },
-      schema: {
-        operationId: 'readMe',
-        tags,
-        summary: 'The token that sent this request',
-        response: { 200: meSchema },
-      },
-    },
+    route('viewer', 'Tokens', {
+      operationId: 'readMe',
+      summary: 'The token that sent this request',
+      response: { 200: meSchema },
+    }),
     (request) => request.caller,
   );
 
   app.post(
     '/tokens',
-    {
-      config,
-      schema: {
-        operationId: 'createToken',
-        tags,
-        summary: 'Make a token',
-        body: tokenBody,
-        response: { 201: newTokenSchema },
-      },
-    },
+    route('admin', 'Tokens', {
+      operationId: 'createToken',
+      summary: 'Make a token',
+      body: tokenBody,
+      response: { 201: newTokenSchema },
+    }),
     async ({ body, caller }, reply) => {
       return reply.code(201).send(await createToken(context, grantOf(body, caller), caller.name));
     },
@@ -75,31 +66,23 @@ export function tokenRoutes(app: App, context: ApiContext): void {
 
   app.get(
     '/tokens',
-    {
-      config,
-      schema: {
-        operationId: 'listTokens',
-        tags,
-        summary: 'List tokens, revoked and expired ones included',
-        querystring: pageQuery,
-        response: { 200: pageOf(tokenSchema) },
-      },
-    },
+    route('admin', 'Tokens', {
+      operationId: 'listTokens',
+      summary: 'List tokens, revoked and expired ones included',
+      querystring: pageQuery,
+      response: { 200: pageOf(tokenSchema) },
+    }),
     async ({ caller, query }) => pageWithin(await listTokens(db, caller.clusters), query),
   );
 
   app.delete(
     '/tokens/:id',
-    {
-      config,
-      schema: {
-        operationId: 'revokeToken',
-        tags,
-        summary: 'Revoke a token, and end its open streams',
-        params: tokenParams,
-        response: { 204: z.undefined() },
-      },
-    },
+    route('admin', 'Tokens', {
+      operationId: 'revokeToken',
+      summary: 'Revoke a token, and end its open streams',
+      params: tokenParams,
+      response: { 204: z.undefined() },
+    }),
     async ({ caller, params }, reply) => {
       const token = await findToken(db, caller.clusters, params.id);
       // The key is not repeated, in case it is the secret itself.

@@ -1,13 +1,14 @@
 import { z } from 'zod';
-import { MASK } from '../../definition/index.ts';
+import { pageOf, pageQuery } from '../../contract/common.ts';
+import * as schemas from '../../contract/webhooks.ts';
+import { MASK } from '../../definition/secrets.ts';
 import { InvalidInput } from '../../model/mistakes.ts';
 import { pageWithin } from '../../store/read/page.ts';
 import { listWebhooks, webhookOf } from '../../store/read/webhooks.ts';
 import { createWebhook, deleteWebhook, rotateSecret, updateWebhook } from '../../store/webhooks.ts';
 import type { ApiContext, App } from '../context.ts';
 import { webhookIn } from '../lookup.ts';
-import { pageOf, pageQuery } from '../../contract/common.ts';
-import * as schemas from '../../contract/webhooks.ts';
+import { route } from '../openapi.ts';
 import { maskingLostUrls } from '../sealing.ts';
 
 function refuseMasked(url: string | undefined): void {
@@ -17,23 +18,17 @@ function refuseMasked(url: string | undefined): void {
 
 export function webhookRoutes(app: App, context: ApiContext): void {
   const sealer = maskingLostUrls(context.sealer);
-  const config = { access: 'admin' } as const;
-  const tags = ['Webhooks'];
   const params = schemas.webhookParams;
 
   app.post(
     '/webhooks',
-    {
-      config,
-      schema: {
-        operationId: 'createWebhook',
-        tags,
-        summary: 'Add a webhook',
-        description: 'It hears only of the clusters that its maker may see.',
-        body: schemas.webhookBody,
-        response: { 201: schemas.newWebhookSchema },
-      },
-    },
+    route('admin', 'Webhooks', {
+      operationId: 'createWebhook',
+      summary: 'Add a webhook',
+      description: 'It hears only of the clusters that its maker may see.',
+      body: schemas.webhookBody,
+      response: { 201: schemas.newWebhookSchema },
+    }),
     async ({ body, caller }, reply) => {
       const { url, events = [], campaign = null, format = 'standard' } = body;
       refuseMasked(url);
@@ -46,48 +41,36 @@ export function webhookRoutes(app: App, context: ApiContext): void {
 
   app.get(
     '/webhooks',
-    {
-      config,
-      schema: {
-        operationId: 'listWebhooks',
-        tags,
-        summary: 'List webhooks',
-        querystring: pageQuery,
-        response: { 200: pageOf(schemas.webhookSchema) },
-      },
-    },
+    route('admin', 'Webhooks', {
+      operationId: 'listWebhooks',
+      summary: 'List webhooks',
+      querystring: pageQuery,
+      response: { 200: pageOf(schemas.webhookSchema) },
+    }),
     async ({ caller, query }) =>
       pageWithin(await listWebhooks({ ...context, sealer }, caller.clusters), query),
   );
 
   app.get(
     '/webhooks/:id',
-    {
-      config,
-      schema: {
-        operationId: 'readWebhook',
-        tags,
-        summary: 'Read a webhook',
-        params,
-        response: { 200: schemas.webhookSchema },
-      },
-    },
+    route('admin', 'Webhooks', {
+      operationId: 'readWebhook',
+      summary: 'Read a webhook',
+      params,
+      response: { 200: schemas.webhookSchema },
+    }),
     (request) => webhookIn(context, request),
   );
 
   app.patch(
     '/webhooks/:id',
-    {
-      config,
-      schema: {
-        operationId: 'updateWebhook',
-        tags,
-        summary: 'Change, disable or enable a webhook',
-        params,
-        body: schemas.webhookChangeBody,
-        response: { 200: schemas.webhookSchema },
-      },
-    },
+    route('admin', 'Webhooks', {
+      operationId: 'updateWebhook',
+      summary: 'Change, disable or enable a webhook',
+      params,
+      body: schemas.webhookChangeBody,
+      response: { 200: schemas.webhookSchema },
+    }),
     async (request) => {
       const shown = await webhookIn(context, request);
       const url = request.body.url === shown.url ? undefined : request.body.url;
@@ -99,16 +82,12 @@ export function webhookRoutes(app: App, context: ApiContext): void {
 
   app.delete(
     '/webhooks/:id',
-    {
-      config,
-      schema: {
-        operationId: 'deleteWebhook',
-        tags,
-        summary: 'Delete a webhook and its deliveries',
-        params,
-        response: { 204: z.undefined() },
-      },
-    },
+    route('admin', 'Webhooks', {
+      operationId: 'deleteWebhook',
+      summary: 'Delete a webhook and its deliveries',
+      params,
+      response: { 204: z.undefined() },
+    }),
     async (request, reply) => {
       await deleteWebhook(context, (await webhookIn(context, request)).id, request.caller.name);
       return reply.code(204).send();
@@ -117,16 +96,12 @@ export function webhookRoutes(app: App, context: ApiContext): void {
 
   app.post(
     '/webhooks/:id/rotate',
-    {
-      config,
-      schema: {
-        operationId: 'rotateWebhookSecret',
-        tags,
-        summary: 'Make a new secret. The old one also signs for a day',
-        params,
-        response: { 200: schemas.newWebhookSchema },
-      },
-    },
+    route('admin', 'Webhooks', {
+      operationId: 'rotateWebhookSecret',
+      summary: 'Make a new secret. The old one also signs for a day',
+      params,
+      response: { 200: schemas.newWebhookSchema },
+    }),
     async (request) => {
       const { id } = await webhookIn(context, request);
       const { webhook, secret } = await rotateSecret(context, id, request.caller.name);

@@ -1,4 +1,4 @@
-import type { Mistake } from '../../contract/index.ts';
+import type { Mistake } from '../../model/stage.ts';
 
 /** Scripts rely on these numbers. docs/cli.md lists them. */
 export const EXIT = {

@@ -1,5 +1,6 @@
 // A file on its way to the server, and the server's remarks on their way back to its lines.
-import type { Mistake } from '../../contract/index.ts';
+import type { Mistake } from '../../model/stage.ts';
+import { encodingOf } from '../../model/text.ts';
 import { readUpTo } from '../offline/files.ts';
 import { counted } from '../terminal/figures.ts';
 import { toned, truncate, type Span } from '../terminal/text.ts';
@@ -28,10 +29,7 @@ export async function readFile({ input }: Session, path: string): Promise<File> 
 
 /** Only for showing a line. The server reads the bytes for itself. */
 function linesOf({ bytes }: File): string[] {
-  const little = bytes[0] === 0xff || bytes[1] === 0;
-  const big = bytes[0] === 0xfe || bytes[0] === 0;
-  const encoding = little ? 'utf-16le' : big ? 'utf-16be' : 'utf-8';
-  return new TextDecoder(encoding).decode(bytes).split(/\r\n?|\n/);
+  return new TextDecoder(encodingOf(bytes)).decode(bytes).split(/\r\n?|\n/);
 }
 
 /** In the form that editors and CI jump to: `file:line: error: path: message`. */

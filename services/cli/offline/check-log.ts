@@ -1,8 +1,8 @@
-import { targetForName } from '../../schedulers/cluster.ts';
 import { readDefinition } from '../../definition/index.ts';
 import { replayLog } from '../../logs/replay.ts';
-import { plan } from '../../plan/index.ts';
 import type { PlannedStage } from '../../model/stage.ts';
+import { plan } from '../../plan/index.ts';
+import { targetForName } from '../../schedulers/cluster.ts';
 import { EXIT } from '../client/failure.ts';
 import { logBytes } from './log-bytes.ts';
 import { adviceOn, logReport } from './log-report.ts';

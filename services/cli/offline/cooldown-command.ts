@@ -7,12 +7,9 @@ import { formatRate, parseNumber } from '../../model/quantities.ts';
 import { quote } from '../../model/quote.ts';
 import type { Resources } from '../../model/stage.ts';
 import { megatronDeepSpeed as trainer } from '../../trainers/megatron-deepspeed/index.ts';
-import { overruledBy } from '../../trainers/trainer.ts';
-import type { Invocation, PlannedRun } from '../../trainers/trainer.ts';
-import { nameOf } from './cooldown-options.ts';
-import type { Cooldown, CooldownOptions } from './cooldown-options.ts';
-import { warnOfRepeats } from './cooldown-parent.ts';
-import type { ParentRun } from './cooldown-parent.ts';
+import { type Invocation, overruledBy, type PlannedRun } from '../../trainers/trainer.ts';
+import { type Cooldown, type CooldownOptions, nameOf } from './cooldown-options.ts';
+import { type ParentRun, warnOfRepeats } from './cooldown-parent.ts';
 import { readOption } from './options.ts';
 
 export interface CooldownCommand {

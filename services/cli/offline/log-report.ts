@@ -1,9 +1,9 @@
 // What `check-log` says to a person.
 import { formatFigure } from '../../logs/numbers.ts';
+import type { Nearest } from '../../logs/parse/nearest.ts';
+import { blamedHost } from '../../logs/parse/signs.ts';
 import type { Replay } from '../../logs/replay.ts';
 import type { PlannedStage } from '../../model/stage.ts';
-import { blamedHost } from '../../logs/parse/signs.ts';
-import type { Nearest } from '../../logs/parse/nearest.ts';
 
 const FORMATS = {
   megatron: "as Megatron's",

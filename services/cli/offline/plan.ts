@@ -1,12 +1,11 @@
-import { clusterSchema, targetForName, targetOf } from '../../schedulers/cluster.ts';
-import type { Target } from '../../schedulers/cluster.ts';
-import { readDefinition } from '../../definition/index.ts';
 import { MAX_DOCUMENT_BYTES, readDocument } from '../../definition/document/index.ts';
+import { readDefinition } from '../../definition/index.ts';
+import { plainText } from '../../logs/parse/text.ts';
 import { didYouMean, InvalidInput, locating, validate, withLines } from '../../model/mistakes.ts';
+import type { Plan, PlannedStage } from '../../model/stage.ts';
 import { describePlan, describeStage } from '../../plan/describe.ts';
 import { plan } from '../../plan/index.ts';
-import type { Plan, PlannedStage } from '../../model/stage.ts';
-import { plainText } from '../../logs/parse/text.ts';
+import { clusterSchema, type Target, targetForName, targetOf } from '../../schedulers/cluster.ts';
 import { readUpTo } from './files.ts';
 import { localRunSettings } from './run-settings.ts';
 import { planTree } from './tree.ts';

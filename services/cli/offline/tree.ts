@@ -1,8 +1,8 @@
 // A plan as a tree of stages, one a line.
-import { formatMistake } from '../../model/mistakes.ts';
-import type { DescribedPlan, PlanStage } from '../../plan/describe.ts';
-import { formatRate, formatTokens } from '../../model/quantities.ts';
 import { plainText } from '../../logs/parse/text.ts';
+import { formatMistake } from '../../model/mistakes.ts';
+import { formatRate, formatTokens } from '../../model/quantities.ts';
+import type { DescribedPlan, PlanStage } from '../../plan/describe.ts';
 import { mixShare } from '../terminal/figures.ts';
 
 /** Deeper stages are drawn at this depth, so that a long chain stays on the screen. */

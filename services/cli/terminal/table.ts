@@ -1,5 +1,4 @@
-import { hanging, pad, spansOf, toned, truncate, widthOf } from './text.ts';
-import type { Line, Span } from './text.ts';
+import { hanging, type Line, pad, type Span, spansOf, toned, truncate, widthOf } from './text.ts';
 
 export const NONE = '-';
 

@@ -1,12 +1,9 @@
 // YAML or JSON from a person, read within limits into plain values.
 import { LineCounter } from 'yaml';
+import { InvalidInput, type LineOf, parsePath, type Path } from '../../model/mistakes.ts';
+import { decodeText, NotText } from '../../model/text.ts';
 import { parse, refuse } from './syntax.ts';
 import { findLine, type DocumentReading, valueOf } from './values.ts';
-import { InvalidInput, parsePath } from '../../model/mistakes.ts';
-import type { LineOf, Path } from '../../model/mistakes.ts';
-import { decodeText, NotText } from '../../model/text.ts';
-
-export { isMapping } from './values.ts';
 
 export const MAX_DOCUMENT_BYTES = 1024 * 1024;
 

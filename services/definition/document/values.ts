@@ -1,8 +1,7 @@
 // A YAML tree to plain values, catching what YAML allows but no person means.
 import { isAlias, isMap, isScalar, isSeq } from 'yaml';
 import type { Alias, LineCounter, ParsedNode, Scalar, YAMLMap, YAMLSeq } from 'yaml';
-import { formatPath, quoted } from '../../model/mistakes.ts';
-import type { Path } from '../../model/mistakes.ts';
+import { formatPath, type Path, quoted } from '../../model/mistakes.ts';
 import type { Mistake } from '../../model/stage.ts';
 import { MAX_DEPTH, refuse, TOO_DEEP } from './syntax.ts';
 

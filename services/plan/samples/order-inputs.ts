@@ -1,9 +1,9 @@
 // The user's own settings that reorder the samples where the plan cannot count the repeats.
-import type { Trainer } from '../../trainers/trainer.ts';
 import type { Launch, PlannedStage } from '../../model/stage.ts';
+import type { Trainer } from '../../trainers/trainer.ts';
+import { warn } from '../scope.ts';
 import type { UnfinishedStage } from '../unfinished.ts';
 import { continuesOrder } from './pools.ts';
-import { warn } from '../scope.ts';
 
 function valueIn({ env, args }: Launch, trainer: Trainer, name: string): string | true | undefined {
   return env[name] ?? trainer.readOptions(args).findLast(([each]) => each === name)?.[1];

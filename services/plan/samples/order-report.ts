@@ -1,12 +1,11 @@
 // What the plan says of each stage's sample order: its figures, and why samples repeat.
 import { batchAt, samplesAt } from '../../model/batch.ts';
 import { formatTokens } from '../../model/quantities.ts';
+import { warn } from '../scope.ts';
 import type { UnfinishedStage } from '../unfinished.ts';
 import { continuesOrder, poolAt } from './pools.ts';
 import { warnOfRemix } from './remixed.ts';
-import { estimateRepeats } from './repeats.ts';
-import type { Repeats } from './repeats.ts';
-import { warn } from '../scope.ts';
+import { estimateRepeats, type Repeats } from './repeats.ts';
 
 /** Fewer repeats than this share of a stage's samples are not worth a warning. */
 const NOTABLE = 0.01;

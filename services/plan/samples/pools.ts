@@ -1,7 +1,7 @@
 // Which pool of samples each stage draws from, so that a branch goes on in its parent's order.
-import type { RunLength, Sampling } from '../../trainers/trainer.ts';
 import { batchAt, samplesAt } from '../../model/batch.ts';
 import type { BegunStage, BegunStages, SampleOrder, SamplePool } from '../../model/stage.ts';
+import type { RunLength, Sampling } from '../../trainers/trainer.ts';
 import type { UnfinishedStage } from '../unfinished.ts';
 
 /** What a stage, and all that continue it on the same data, ask of one pool. */
@@ -32,7 +32,7 @@ export function continuesOrder(unfinished: UnfinishedStage): boolean {
 }
 
 /** The most epochs of any dataset whose size is known that this many samples hold. */
-export function epochsIn({ datasets, stage }: UnfinishedStage, samples: number): number {
+function epochsIn({ datasets, stage }: UnfinishedStage, samples: number): number {
   const tokens = samples * (stage.training.batch?.seqLength ?? 0);
   return Math.max(...datasets.map(({ share, size }) => (share * tokens) / (size ?? Infinity)));
 }

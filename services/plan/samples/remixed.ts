@@ -1,8 +1,8 @@
 // For a trainer that keeps its place in each mix but gives every mix an order of its own, a dataset
 // that comes back in another mix is drawn with no regard to what was taken of it.
 import { tokensAt } from '../../model/batch.ts';
-import type { DrawnDataset, UnfinishedStage } from '../unfinished.ts';
 import { warn } from '../scope.ts';
+import type { DrawnDataset, UnfinishedStage } from '../unfinished.ts';
 
 /** Another sequence length cuts the same mix into other samples. */
 const orderOf = ({ dataKey, cutBy }: UnfinishedStage): string => `${cutBy} ${dataKey}`;

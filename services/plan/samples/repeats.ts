@@ -1,9 +1,9 @@
 // How much of what each stage draws its lineage has already trained on.
 import { samplesAt } from '../../model/batch.ts';
 import type { SamplePool } from '../../model/stage.ts';
+import type { UnfinishedStage } from '../unfinished.ts';
 import { afterDraw, isSameOrder, spreadEvenly, tokensSeen } from './coverage.ts';
 import type { Coverage, Draw } from './coverage.ts';
-import type { UnfinishedStage } from '../unfinished.ts';
 import { phaseSamples } from './pools.ts';
 
 /** What a lineage has taken of one dataset: `draw`, in its latest order, on top of `before`. */

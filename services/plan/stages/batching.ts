@@ -1,13 +1,12 @@
 // A stage's batch, and whether it divides among its GPUs.
-import type { Resources } from '../../model/stage.ts';
-import type { Sizes, Trainer } from '../../trainers/trainer.ts';
 import { batchSchedule, MAX_BATCH_SIZES, ORIGIN, parseThresholds } from '../../model/batch.ts';
 import { positionAt, rampThresholds } from '../../model/batch.ts';
 import type { BatchSchedule, Threshold } from '../../model/batch.ts';
 import { extend } from '../../model/extend.ts';
+import type { Resources } from '../../model/stage.ts';
+import type { Sizes, Trainer } from '../../trainers/trainer.ts';
 import type { Origin } from '../expand.ts';
-import { noteMistake, fail, warn } from '../scope.ts';
-import type { Scope } from '../scope.ts';
+import { fail, noteMistake, type Scope, warn } from '../scope.ts';
 
 export interface Batching {
   /** From the stage's first step on, with no end. */

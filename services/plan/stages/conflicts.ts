@@ -1,9 +1,8 @@
 // What the user wrote that would overrule the plan.
+import { quoted } from '../../model/mistakes.ts';
 import { overruledBy } from '../../trainers/trainer.ts';
 import type { Invocation, Options, UserInput, Trainer } from '../../trainers/trainer.ts';
-import { quoted } from '../../model/mistakes.ts';
-import { noteMistake, warn } from '../scope.ts';
-import type { Scope } from '../scope.ts';
+import { noteMistake, type Scope, warn } from '../scope.ts';
 
 /** The job script sets these. */
 const JOB_VARIABLES =

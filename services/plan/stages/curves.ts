@@ -1,7 +1,6 @@
 // The three ways that a stage comes by a curve: a new one, its parent's, or a cooldown.
-import { samplesAt, stepAtSamples } from '../../model/batch.ts';
-import type { BatchSchedule } from '../../model/batch.ts';
 import type { Settings } from '../../definition/settings.ts';
+import { type BatchSchedule, samplesAt, stepAtSamples } from '../../model/batch.ts';
 import {
   formatRate,
   isPercent,
@@ -9,12 +8,9 @@ import {
   parseAmount,
   parseShare,
 } from '../../model/quantities.ts';
-import { isEndless } from '../../model/rate.ts';
-import type { Decay, InfiniteDecay, RateSchedule } from '../../model/rate.ts';
-import { fail } from '../scope.ts';
-import type { Scope } from '../scope.ts';
-import { stepAfter, stepAt } from '../span.ts';
-import type { StageStart } from '../span.ts';
+import { type Decay, type InfiniteDecay, isEndless, type RateSchedule } from '../../model/rate.ts';
+import { fail, type Scope } from '../scope.ts';
+import { type StageStart, stepAfter, stepAt } from '../span.ts';
 
 export type RateSettings = NonNullable<Settings['lr']>;
 

@@ -1,17 +1,15 @@
 // Shares over datasets, and what a lineage has trained on so far.
-import { tokensAt } from '../../model/batch.ts';
-import type { BatchSchedule } from '../../model/batch.ts';
 import type { Mix } from '../../definition/settings.ts';
+import { type BatchSchedule, tokensAt } from '../../model/batch.ts';
 import { formatPath, quoted } from '../../model/mistakes.ts';
-import { SHARE_TOLERANCE } from '../../trainers/data-list.ts';
 import { formatTokens, parseShare, parseTokens } from '../../model/quantities.ts';
 import type { DataMix, DataPart } from '../../model/stage.ts';
+import { SHARE_TOLERANCE } from '../../trainers/data-list.ts';
 import type { Origin } from '../expand.ts';
 import type { LineageStage } from '../lineage.ts';
 import { absolute, campaignWorkdir, NEEDS_WORKDIR } from '../paths.ts';
 import { addMistake } from '../report.ts';
-import { fail, warn } from '../scope.ts';
-import type { Scope } from '../scope.ts';
+import { fail, type Scope, warn } from '../scope.ts';
 
 type Shares = ReadonlyMap<string, number>;
 

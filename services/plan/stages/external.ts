@@ -1,22 +1,20 @@
-import type { RunSettings } from '../../trainers/trainer.ts';
 import type { Resources, RunSettingsUse } from '../../model/stage.ts';
-import { cutBatch, planBatching } from './batching.ts';
-import { planDataHistory } from './data.ts';
-import { addUnfinished } from '../unfinished.ts';
+import type { RunSettings } from '../../trainers/trainer.ts';
 import type { MemberOutline } from '../expand.ts';
 import type { Group } from '../groups.ts';
 import { inheritedLayer } from '../layers.ts';
-import { linkTo } from '../lineage.ts';
-import type { Member, LineageStage } from '../lineage.ts';
+import { type LineageStage, linkTo, type Member } from '../lineage.ts';
 import { placeOf, scopeOf } from '../member.ts';
 import { absolute, NEEDS_WORKDIR, withoutEndSlash } from '../paths.ts';
+import { fail, type Planning, type Scope } from '../scope.ts';
+import { stepAt, stepOf } from '../span.ts';
+import { addUnfinished } from '../unfinished.ts';
+import { cutBatch, planBatching } from './batching.ts';
+import { planDataHistory } from './data.ts';
 import { policyOf } from './policy.ts';
 import { planRate } from './rates.ts';
 import { resourcesOf } from './resources.ts';
 import { overRunSettings, warnOfDifferences } from './run-settings.ts';
-import { fail } from '../scope.ts';
-import type { Planning, Scope } from '../scope.ts';
-import { stepAt, stepOf } from '../span.ts';
 import { formatsOf, saveEveryOf, trainerOf } from './trainer.ts';
 
 function pathIn(scope: Scope, field: string, written: string): string {

@@ -1,12 +1,11 @@
 // The command, variables and arguments of a stage's jobs.
-import type { Invocation, UserInput, PlannedRun, Trainer } from '../../trainers/trainer.ts';
 import { MAX_ENV_NAMES } from '../../definition/settings.ts';
 import type { Launch, Resources } from '../../model/stage.ts';
-import { checkArgs, checkEnv, warnOfCommand } from './conflicts.ts';
+import type { Invocation, UserInput, PlannedRun, Trainer } from '../../trainers/trainer.ts';
 import { refusePlan } from '../report.ts';
+import { fail, noteMistake, type Scope, warn } from '../scope.ts';
+import { checkArgs, checkEnv, warnOfCommand } from './conflicts.ts';
 import { checkStageResources } from './resources.ts';
-import { noteMistake, fail, warn } from '../scope.ts';
-import type { Scope } from '../scope.ts';
 
 type Variables = Invocation['env'];
 

@@ -1,10 +1,8 @@
 import { isPercent, parseDuration, parseShare } from '../../model/quantities.ts';
 import type { Guards, Policy, Recovery } from '../../model/stage.ts';
 import { guardsIn } from '../layers.ts';
-import { noteMistake } from '../scope.ts';
-import type { Scope } from '../scope.ts';
-import { stepAfter } from '../span.ts';
-import type { StageStart } from '../span.ts';
+import { noteMistake, type Scope } from '../scope.ts';
+import { type StageStart, stepAfter } from '../span.ts';
 
 const PRIORITIES = { train: 20, external: 20, cooldown: 10, task: 0 };
 

@@ -2,16 +2,14 @@
 import { batchAt, batchSchedule, samplesAt } from '../../model/batch.ts';
 import { extend } from '../../model/extend.ts';
 import { formatRate } from '../../model/quantities.ts';
-import { isEndless, rateAt } from '../../model/rate.ts';
-import type { RateSchedule } from '../../model/rate.ts';
+import { isEndless, rateAt, type RateSchedule } from '../../model/rate.ts';
 import type { Trainer } from '../../trainers/trainer.ts';
-import { cooldownCurve, followedCurve, newCurve } from './curves.ts';
-import type { CurveContext, RateSettings } from './curves.ts';
 import type { Origin } from '../expand.ts';
 import { lastStage } from '../lineage.ts';
-import { noteMistake, fail, warn } from '../scope.ts';
-import type { Scope } from '../scope.ts';
+import { fail, noteMistake, type Scope, warn } from '../scope.ts';
 import type { StageStart } from '../span.ts';
+import { cooldownCurve, followedCurve, newCurve } from './curves.ts';
+import type { CurveContext, RateSettings } from './curves.ts';
 
 export interface PlannedRate {
   rate: RateSchedule | null;

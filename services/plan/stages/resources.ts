@@ -1,8 +1,7 @@
-import { checkResources, withClusterDefaults } from '../../schedulers/limits.ts';
-import type { Resources } from '../../model/stage.ts';
 import { parseDuration } from '../../model/quantities.ts';
-import { noteMistake } from '../scope.ts';
-import type { Scope } from '../scope.ts';
+import type { Resources } from '../../model/stage.ts';
+import { checkResources, withClusterDefaults } from '../../schedulers/limits.ts';
+import { noteMistake, type Scope } from '../scope.ts';
 
 const MINUTE = 60;
 const HOUR = 60 * MINUTE;

@@ -1,14 +1,12 @@
 // What an external run recorded of its own settings. They count where the definition is silent.
 import { posix } from 'node:path';
-import type { RunSettings } from '../../trainers/trainer.ts';
 import type { Settings } from '../../definition/settings.ts';
-import { statedValue } from './batching.ts';
-import type { UnfinishedStage } from '../unfinished.ts';
-import { layOver } from '../layers.ts';
-import type { Layer } from '../layers.ts';
+import type { RunSettings } from '../../trainers/trainer.ts';
+import { type Layer, layOver } from '../layers.ts';
 import { absolute } from '../paths.ts';
-import { warn } from '../scope.ts';
-import type { Scope } from '../scope.ts';
+import { type Scope, warn } from '../scope.ts';
+import type { UnfinishedStage } from '../unfinished.ts';
+import { statedValue } from './batching.ts';
 
 /** The stage's own layers, over one that holds the run's settings. */
 export function overRunSettings({ layer, group }: Scope, run: RunSettings): Layer {

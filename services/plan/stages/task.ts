@@ -1,19 +1,17 @@
 import { stepFolder } from '../../model/checkpoint-layout.ts';
-import { given } from '../../trainers/trainer.ts';
 import { extend } from '../../model/extend.ts';
 import type { PlannedStage } from '../../model/stage.ts';
-import { dataMix, planDataHistory } from './data.ts';
+import { given } from '../../trainers/trainer.ts';
 import type { MemberOutline } from '../expand.ts';
 import type { Group } from '../groups.ts';
-import { commonVariables, countText, plainLaunch, userPart } from './launch.ts';
 import { layOver } from '../layers.ts';
-import { lastStage } from '../lineage.ts';
-import type { Member } from '../lineage.ts';
+import { lastStage, type Member } from '../lineage.ts';
 import { placeOf, scopeOf } from '../member.ts';
+import { type Planning, warn } from '../scope.ts';
+import { dataMix, planDataHistory } from './data.ts';
+import { commonVariables, countText, plainLaunch, userPart } from './launch.ts';
 import { policyOf } from './policy.ts';
 import { resourcesOf } from './resources.ts';
-import { warn } from '../scope.ts';
-import type { Planning } from '../scope.ts';
 
 export function planTask(planning: Planning, group: Group, outline: MemberOutline): Member {
   const { origin, parent } = outline;

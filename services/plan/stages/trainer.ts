@@ -1,13 +1,11 @@
 // A stage's trainer, and what it writes.
 import { type CheckpointLayout, stepFolder } from '../../model/checkpoint-layout.ts';
 import type { LogFormat } from '../../model/log-format.ts';
-import { trainers } from '../../trainers/index.ts';
-import type { TrainerName } from '../../trainers/index.ts';
-import type { Trainer } from '../../trainers/trainer.ts';
 import type { Source } from '../../model/stage.ts';
+import { type TrainerName, trainers } from '../../trainers/index.ts';
+import type { Trainer } from '../../trainers/trainer.ts';
+import { noteMistake, type Scope } from '../scope.ts';
 import { statedCount } from './batching.ts';
-import { noteMistake } from '../scope.ts';
-import type { Scope } from '../scope.ts';
 
 export function trainerOf({ layer }: Scope): { name: TrainerName; trainer: Trainer } {
   const name = layer.settings.trainer ?? 'megatron-deepspeed';

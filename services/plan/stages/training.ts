@@ -1,32 +1,25 @@
 // Stages of kind train and cooldown.
-import type { PlannedRun } from '../../trainers/trainer.ts';
-import { stepAtSamples, tokensAt } from '../../model/batch.ts';
 import type { Variant } from '../../definition/schema.ts';
+import { stepAtSamples, tokensAt } from '../../model/batch.ts';
 import { extend } from '../../model/extend.ts';
 import { formatRate, parseShare } from '../../model/quantities.ts';
 import { rateAt } from '../../model/rate.ts';
 import type { PlannedStage, Recovery, Resources } from '../../model/stage.ts';
-import { accumulationOf, cutBatch, planBatching, statedBy } from './batching.ts';
-import type { Batching } from './batching.ts';
-import { dataMix, planDataHistory, warnOfRepeats } from './data.ts';
-import type { DataHistory } from './data.ts';
-import { addUnfinished } from '../unfinished.ts';
-import type { UnfinishedStage } from '../unfinished.ts';
+import type { PlannedRun } from '../../trainers/trainer.ts';
 import type { MemberOutline, Origin } from '../expand.ts';
-import { structurePath } from '../groups.ts';
-import type { Group } from '../groups.ts';
-import { countText, trainingLaunch, userPart } from './launch.ts';
+import { type Group, structurePath } from '../groups.ts';
 import { inheritedLayer } from '../layers.ts';
-import { linkTo, sourceAt } from '../lineage.ts';
-import type { Member, LineageStage } from '../lineage.ts';
+import { type LineageStage, linkTo, type Member, sourceAt } from '../lineage.ts';
 import { placeOf, scopeOf, withLayer } from '../member.ts';
-import { policyOf, recoveryOf } from './policy.ts';
-import { NO_RATE, planRate } from './rates.ts';
-import type { PlannedRate } from './rates.ts';
-import { exitAfterSeconds, resourcesOf } from './resources.ts';
-import { noteMistake, fail } from '../scope.ts';
-import type { Planning, Scope } from '../scope.ts';
+import { fail, noteMistake, type Planning, type Scope } from '../scope.ts';
 import { stepAfter, stepAt, stepOf } from '../span.ts';
+import { addUnfinished, type UnfinishedStage } from '../unfinished.ts';
+import { accumulationOf, type Batching, cutBatch, planBatching, statedBy } from './batching.ts';
+import { type DataHistory, dataMix, planDataHistory, warnOfRepeats } from './data.ts';
+import { countText, trainingLaunch, userPart } from './launch.ts';
+import { policyOf, recoveryOf } from './policy.ts';
+import { NO_RATE, type PlannedRate, planRate } from './rates.ts';
+import { exitAfterSeconds, resourcesOf } from './resources.ts';
 import { checkSource, formatsOf, saveEveryOf, trainerOf } from './trainer.ts';
 
 /** The steps that a member covers, and what it takes them with. */

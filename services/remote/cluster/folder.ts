@@ -1,7 +1,7 @@
 // Calls folder.sh, and reads its answers.
 import { layoutShell } from '../../job/layout.ts';
-import type { Checkpoints, Source, StageFolder } from '../../model/stage.ts';
 import { quote } from '../../model/quote.ts';
+import type { Checkpoints, Source, StageFolder } from '../../model/stage.ts';
 import { oneLine } from '../../schedulers/common.ts';
 import { MAX_LIST_BYTES } from '../../trainers/data-list.ts';
 import type { Connection } from '../connection.ts';

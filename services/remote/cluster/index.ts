@@ -1,9 +1,9 @@
 // All that a worker can do on a cluster. Each method is one round trip, and its shell and parser
 // lie side by side in this folder. A method rejects if the connection is lost, in which case its
 // work may have been done, wholly or in part.
+import type { StageFolder } from '../../model/stage.ts';
 import type { FindResult, PollResult, Scheduler } from '../../schedulers/scheduler.ts';
 import type { Connection } from '../connection.ts';
-import type { StageFolder } from '../../model/stage.ts';
 import { type FolderClient, folderClient } from './folder.ts';
 import { askScheduler } from './records.ts';
 import { type FailedScan, type Scan, scan, type ScanTarget } from './scan.ts';

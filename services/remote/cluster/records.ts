@@ -2,9 +2,9 @@
 import { randomBytes } from 'node:crypto';
 import { shell } from '../../../generated/shell.ts';
 import { COMMON_FUNCTIONS, PLAIN_SHELL } from '../../job/script.ts';
-import type { Connection, RunOptions, RunResult } from '../connection.ts';
 import { quoteAll } from '../../model/quote.ts';
 import type { CommandOutput } from '../../schedulers/scheduler.ts';
+import type { Connection, RunOptions, RunResult } from '../connection.ts';
 
 export interface ShellRecord {
   kind: string;

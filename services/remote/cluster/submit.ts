@@ -1,9 +1,9 @@
 // Calls submit.sh, and reads its receipts. Also takes a submission back.
 import { exportLines, SHARED_SCRIPT } from '../../job/script.ts';
 import { quote } from '../../model/quote.ts';
+import type { StageFolder } from '../../model/stage.ts';
 import type { Scheduler, SubmitResult } from '../../schedulers/scheduler.ts';
 import type { Connection } from '../connection.ts';
-import type { StageFolder } from '../../model/stage.ts';
 import { readClaim } from './markers.ts';
 import { call, runScript, type ShellRecord } from './records.ts';
 

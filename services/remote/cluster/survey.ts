@@ -1,6 +1,6 @@
 // Calls survey.sh, and reads its answers.
-import type { Connection } from '../connection.ts';
 import type { StageFolder } from '../../model/stage.ts';
+import type { Connection } from '../connection.ts';
 import { call, runScript } from './records.ts';
 
 const TOKEN = /^[0-9a-f]{16}$/;

@@ -1,5 +1,5 @@
-import { formatClock, headerLines, integer, wordsOf } from '../common.ts';
 import type { Resources } from '../../model/stage.ts';
+import { formatClock, headerLines, integer, wordsOf } from '../common.ts';
 import type { DirectiveOption } from '../scheduler.ts';
 
 const OURS = 'Anneal sets it';

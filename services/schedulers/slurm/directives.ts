@@ -1,5 +1,5 @@
-import { formatClock, headerLines, wordsOf } from '../common.ts';
 import type { Resources } from '../../model/stage.ts';
+import { formatClock, headerLines, wordsOf } from '../common.ts';
 import type { DirectiveOption } from '../scheduler.ts';
 
 const OURS = ['job-name', 'output', 'error', 'chdir', 'dependency', 'requeue', 'quiet'];

@@ -1,5 +1,5 @@
-import { failureText, GONE, integer, linesOf, oneLine, readClock } from '../common.ts';
 import type { SchedulerStatus } from '../../model/facts.ts';
+import { failureText, GONE, integer, linesOf, oneLine, readClock } from '../common.ts';
 import type { CommandOutput, PollResult } from '../scheduler.ts';
 import { expandHosts } from './hostlist.ts';
 

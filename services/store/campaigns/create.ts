@@ -1,8 +1,8 @@
 import { isDeepStrictEqual } from 'node:util';
-import type { Target } from '../../schedulers/cluster.ts';
-import type { Definition } from '../../definition/index.ts';
-import { plan } from '../../plan/index.ts';
+import type { Definition } from '../../definition/schema.ts';
 import type { Plan } from '../../model/stage.ts';
+import { plan } from '../../plan/index.ts';
+import type { Target } from '../../schedulers/cluster.ts';
 import type { Tx } from '../db.ts';
 import { asJson } from '../rows.ts';
 import { change, type StoreContext } from './change.ts';

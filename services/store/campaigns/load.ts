@@ -1,6 +1,5 @@
 // Reads a campaign into the snapshot that `decide` takes.
 import type { Job, Log, Stage } from '../../../generated/prisma/client.ts';
-import { type ClusterConfig, type Target, targetOf } from '../../schedulers/cluster.ts';
 import {
   type CampaignStatus,
   type JobSnapshot,
@@ -15,6 +14,7 @@ import type { LogDigest } from '../../model/digest.ts';
 import { parseDuration } from '../../model/quantities.ts';
 import type { PlannedStage } from '../../model/stage.ts';
 import type { ClusterState } from '../../model/states.ts';
+import { type ClusterConfig, type Target, targetOf } from '../../schedulers/cluster.ts';
 import type { Tx } from '../db.ts';
 import { fromJson, toTime } from '../rows.ts';
 import { fromStored } from '../stored-names.ts';

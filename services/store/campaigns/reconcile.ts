@@ -1,5 +1,5 @@
-import type { Command } from '../../model/commands.ts';
 import { decide } from '../../decide/index.ts';
+import type { Command } from '../../model/commands.ts';
 import type { NewEvent } from '../../model/events.ts';
 import { InvalidInput } from '../../model/mistakes.ts';
 import { applyDecision } from './apply.ts';

@@ -1,11 +1,11 @@
 // Plans the latest revision again: with what running has told, or because its sample orders are stale.
 import { begunStages, hasStaleOrder } from '../../decide/begun.ts';
-import type { Target } from '../../schedulers/cluster.ts';
 import type { Snapshot } from '../../decide/snapshot.ts';
-import type { Definition } from '../../definition/index.ts';
+import type { Definition } from '../../definition/schema.ts';
 import { InvalidInput } from '../../model/mistakes.ts';
-import { plan } from '../../plan/index.ts';
 import type { Mistake, Plan } from '../../model/stage.ts';
+import { plan } from '../../plan/index.ts';
+import type { Target } from '../../schedulers/cluster.ts';
 import type { Tx } from '../db.ts';
 import { asJson, fromJson } from '../rows.ts';
 import type { Change } from './change.ts';

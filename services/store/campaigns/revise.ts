@@ -1,12 +1,12 @@
 import { isDeepStrictEqual } from 'node:util';
 import { begunStages } from '../../decide/begun.ts';
-import type { Target } from '../../schedulers/cluster.ts';
-import type { Definition } from '../../definition/index.ts';
+import type { Definition } from '../../definition/schema.ts';
+import type { Mistake, Plan } from '../../model/stage.ts';
+import { OPEN_CAMPAIGN } from '../../model/states.ts';
 import { difference } from '../../plan/difference.ts';
 import { plan } from '../../plan/index.ts';
 import { forbiddenChanges } from '../../plan/revision.ts';
-import type { Mistake, Plan } from '../../model/stage.ts';
-import { OPEN_CAMPAIGN } from '../../model/states.ts';
+import type { Target } from '../../schedulers/cluster.ts';
 import { change, lockCampaignNamed, type StoreContext } from './change.ts';
 import { sameDefinition, storeRevision } from './create.ts';
 import { Conflict, StaleRevision } from './errors.ts';

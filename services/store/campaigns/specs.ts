@@ -1,7 +1,7 @@
 // Planned stages are large and rarely change, so each process keeps those that it has read.
 import { createHash } from 'node:crypto';
-import { listsAndShares, type PlannedStage, type StageFolder } from '../../model/stage.ts';
 import { withoutContents } from '../../model/checkpoint-layout.ts';
+import { listsAndShares, type PlannedStage, type StageFolder } from '../../model/stage.ts';
 import type { Tx } from '../db.ts';
 import { fromJson } from '../rows.ts';
 

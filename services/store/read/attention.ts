@@ -1,5 +1,5 @@
-import { BUDGET_WARNING_SHARE } from '../../decide/budget.ts';
 import type { Attention } from '../../contract/campaigns.ts';
+import { BUDGET_WARNING_SHARE } from '../../decide/budget.ts';
 import { OPEN_CAMPAIGN } from '../../model/states.ts';
 import type { StatusRow } from './campaigns.ts';
 

@@ -1,7 +1,7 @@
 import type { Page, PageQuery } from '../../contract/common.ts';
 import type { Checkpoint, Pin, Pins } from '../../contract/stages.ts';
-import type { CheckpointState } from '../../model/states.ts';
 import { stepFolder } from '../../model/checkpoint-layout.ts';
+import type { CheckpointState } from '../../model/states.ts';
 import type { Db } from '../db.ts';
 import { byId, mapPage, pageFrom } from './page.ts';
 import { specOf, tokensOf } from './stages.ts';

@@ -1,9 +1,9 @@
 import type { Cluster as ClusterRow } from '../../../generated/prisma/client.ts';
 import type { Cluster } from '../../contract/clusters.ts';
 import type { Page, PageQuery } from '../../contract/common.ts';
-import { mapClusterSecrets, targetOf, type ClusterConfig } from '../../schedulers/cluster.ts';
-import { MASK } from '../../definition/index.ts';
+import { MASK } from '../../definition/secrets.ts';
 import { OPEN_CAMPAIGN, type ClusterState } from '../../model/states.ts';
+import { mapClusterSecrets, targetOf, type ClusterConfig } from '../../schedulers/cluster.ts';
 import type { Db } from '../db.ts';
 import { iso, pageFrom } from './page.ts';
 import { inScope, scopeFilter, type CampaignScope } from './scope.ts';

@@ -1,8 +1,8 @@
 import type { Revision as RevisionRow } from '../../../generated/prisma/client.ts';
 import type { Revision } from '../../contract/campaigns.ts';
 import type { Page, PageQuery } from '../../contract/common.ts';
+import type { Definition } from '../../definition/schema.ts';
 import type { Target } from '../../schedulers/cluster.ts';
-import type { Definition } from '../../definition/index.ts';
 import type { Db } from '../db.ts';
 import type { CampaignKey } from './campaigns.ts';
 import { mapPage, pageFrom } from './page.ts';

@@ -1,6 +1,6 @@
 import type { Webhook as WebhookRow } from '../../../generated/prisma/client.ts';
 import type { Delivery, Webhook } from '../../contract/webhooks.ts';
-import { MASK } from '../../definition/index.ts';
+import { MASK } from '../../definition/secrets.ts';
 import type { Sealer } from '../secrets.ts';
 import { webhookUrl } from '../webhooks.ts';
 import type { DeliveryAttempt, DeliveryWithEvent, WebhookContext } from '../webhooks.ts';

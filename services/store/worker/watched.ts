@@ -1,6 +1,6 @@
 // What a cluster's worker watches: the stages with a job on the cluster, and external runs.
-import { extend } from '../../model/extend.ts';
 import type { LogState } from '../../logs/read-log.ts';
+import { extend } from '../../model/extend.ts';
 import type { PlannedStage } from '../../model/stage.ts';
 import { withSpecs } from '../campaigns/specs.ts';
 import type { Db } from '../db.ts';

@@ -1,8 +1,5 @@
 // argonne-lcf/Megatron-DeepSpeed, through its train_alcf.sh wrapper.
 import { samplesAt, tokensAt } from '../../model/batch.ts';
-import { reviewArch, reviewBatch, reviewWrapper, reviewZero } from './review.ts';
-import { runRecord } from './run-record.ts';
-import { fitRate, reviewRate, scheduleOf } from './schedule.ts';
 import {
   barredSteps,
   exitMinutes,
@@ -14,6 +11,9 @@ import {
 } from '../megatron.ts';
 import { given } from '../trainer.ts';
 import type { Invocation, Options, PlannedRun, RunLength, Trainer } from '../trainer.ts';
+import { reviewArch, reviewBatch, reviewWrapper, reviewZero } from './review.ts';
+import { runRecord } from './run-record.ts';
+import { fitRate, reviewRate, scheduleOf } from './schedule.ts';
 
 /** The wrapper puts these flags after the user's, so only the variable can set them. */
 const FLAG_OF_VARIABLE: Record<string, string> = {

@@ -1,6 +1,5 @@
 // A planned curve in the terms of Megatron-DeepSpeed's scheduler, and the curves that it cannot follow.
-import { isEndless } from '../../model/rate.ts';
-import type { RateSchedule } from '../../model/rate.ts';
+import { isEndless, type RateSchedule } from '../../model/rate.ts';
 import type { Options, Remark, PlannedRun } from '../trainer.ts';
 
 /**

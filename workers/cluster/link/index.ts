@@ -1,6 +1,5 @@
 // A worker's login at one cluster: when to connect, and when to wait for a person.
 import { isDeepStrictEqual } from 'node:util';
-import { mapClusterSecrets, type ClusterConfig } from '../../../services/schedulers/cluster.ts';
 import { parseDuration } from '../../../services/model/quantities.ts';
 import { checkCluster } from '../../../services/remote/check.ts';
 import { connect } from '../../../services/remote/connect.ts';
@@ -10,6 +9,7 @@ import {
   type Connection,
   type ConnectOptions,
 } from '../../../services/remote/connection.ts';
+import { mapClusterSecrets, type ClusterConfig } from '../../../services/schedulers/cluster.ts';
 import type { WorkerContext } from '../../context.ts';
 import { openRequests } from './requests.ts';
 import { openStatus, type LinkedCluster } from './status.ts';

@@ -1,8 +1,8 @@
 // Serves the logins and checks that the API has stored, and relays a login's prompts to a person.
 import { setTimeout as delay } from 'node:timers/promises';
 import type { Prisma } from '../../../generated/prisma/client.ts';
+import type { CheckResult } from '../../../services/contract/check-result.ts';
 import { newAnswerKey } from '../../../services/remote/answers.ts';
-import type { CheckResult } from '../../../services/remote/check.ts';
 import {
   messageOf,
   type Challenge,

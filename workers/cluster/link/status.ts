@@ -1,7 +1,7 @@
 // Stores how a cluster's login stands, with one event for each change.
+import type { CheckResult } from '../../../services/contract/check-result.ts';
 import type { EventType } from '../../../services/model/events.ts';
 import type { ClusterState } from '../../../services/model/states.ts';
-import type { CheckResult } from '../../../services/remote/check.ts';
 import type { Connection } from '../../../services/remote/connection.ts';
 import { oneLine } from '../../../services/schedulers/common.ts';
 import { recordEvents } from '../../../services/store/events.ts';
