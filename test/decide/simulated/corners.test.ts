@@ -2,7 +2,8 @@
 import { expect, test } from 'vitest';
 import { decide } from '../../../services/decide/index.ts';
 import { newLog } from '../../../services/logs/read-log.ts';
-import { firstSnapshot, planOf, simulateAnneal } from '../../support/simulation/anneal.ts';
+import { planOf, simulateAnneal } from '../../support/simulation/anneal.ts';
+import { firstSnapshot } from '../../support/simulation/snapshot.ts';
 import { createCluster } from '../../support/simulation/cluster.ts';
 
 const MINUTE = 60_000;

@@ -2,76 +2,19 @@
 import { targetForName } from '../../../services/schedulers/cluster.ts';
 import type { Command } from '../../../services/model/commands.ts';
 import { decide } from '../../../services/decide/index.ts';
-import type { Snapshot, StageSnapshot } from '../../../services/decide/snapshot.ts';
+import type { StageSnapshot } from '../../../services/decide/snapshot.ts';
 import { readDefinition } from '../../../services/definition/index.ts';
 import { plan } from '../../../services/plan/index.ts';
 import type { Plan } from '../../../services/model/stage.ts';
 import type { SimCluster, SimJob } from './cluster.ts';
 import { lookAt, type Rhythm } from './facts.ts';
+import { firstSnapshot } from './snapshot.ts';
 
 export function planOf(definition: object): Plan {
   const read = readDefinition(
     JSON.stringify({ version: 1, name: 'sim', cluster: 'sim', ...definition }),
   );
   return plan(read.definition, targetForName('sim'));
-}
-
-export function firstSnapshot(planned: Plan, watchIntervalMs = 5000): Snapshot {
-  const unknown = [
-    'step',
-    'tokens',
-    'loss',
-    'validationLoss',
-    'secondsPerStep',
-    'startedAt',
-    'endedAt',
-    'savedStep',
-    'savedAt',
-    'pinnedBytes',
-    'pinnedOwnBytes',
-    'operation',
-    'operationResult',
-  ];
-  const status = {
-    ...Object.fromEntries(unknown.map((name) => [name, null])),
-    state: 'waiting',
-    reason: '',
-    timeline: 0,
-    sourceAbandoned: false,
-    watched: false,
-    memory: {},
-  };
-  return {
-    name: planned.name,
-    budgetNodeHours: planned.budget?.nodeHours ?? null,
-    planError: null,
-    cluster: {
-      name: 'sim',
-      state: 'connected',
-      watchedAt: 0,
-      watchIntervalMs,
-      pollIntervalMs: 60_000,
-    },
-    status: {
-      state: 'active',
-      reason: '',
-      wish: 'run',
-      outcomes: {},
-      budgetWarned: null,
-      endedAt: null,
-    },
-    stages: planned.stages.map((spec) => ({
-      spec,
-      launchHash: 'h',
-      spentNodeHours: 0,
-      sourceLoss: null,
-      finalValidation: null,
-      watchError: null,
-      log: null,
-      status,
-      jobs: [],
-    })),
-  };
 }
 
 /** `check` is shown each snapshot with its decision. */
