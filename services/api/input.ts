@@ -3,7 +3,7 @@ import type { FastifyRequest, FastifySchemaCompiler } from 'fastify';
 import { z } from 'zod';
 import { MAX_INTEGER } from '../contract/common.ts';
 import { readDocument } from '../definition/document/index.ts';
-import { InvalidInput, locating, validate } from '../model/mistakes.ts';
+import { InvalidInput, locatingMistakes, validate } from '../model/mistakes.ts';
 import type { App } from './context.ts';
 import { Refusal } from './problems.ts';
 
@@ -22,7 +22,7 @@ export function bytesOf(request: FastifyRequest): Buffer {
 
 function readBody<Schema extends z.ZodType>(schema: Schema, bytes: Buffer): z.output<Schema> {
   const { value, lineOf } = readDocument(bytes);
-  return locating(lineOf, () => validate(schema, value));
+  return locatingMistakes(lineOf, () => validate(schema, value));
 }
 
 const compileValidator: FastifySchemaCompiler<z.ZodType> = ({ schema, httpPart }) => {

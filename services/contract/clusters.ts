@@ -1,5 +1,6 @@
 import { z } from 'zod';
 import { CLUSTER_STATES } from '../model/states.ts';
+import { SCHEDULER_NAMES } from '../schedulers/scheduler.ts';
 import { checkResultSchema } from './check-result.ts';
 import { MAX_INTEGER, name, time } from './common.ts';
 
@@ -9,7 +10,7 @@ export type ClusterCheck = z.infer<typeof checkSchema>;
 export const clusterSchema = z
   .object({
     name: z.string(),
-    scheduler: z.enum(['pbs', 'slurm']),
+    scheduler: z.enum(SCHEDULER_NAMES),
     site: z.string().nullable(),
     state: z.enum(CLUSTER_STATES),
     reason: z.string().nullable(),

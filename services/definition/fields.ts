@@ -45,17 +45,17 @@ function parsePositiveAmount(written: string | number): ReturnType<typeof parseA
 export const amount = writtenAs(parsePositiveAmount);
 
 /** A place in a run, in steps or tokens. */
-export const point = writtenAs((written) => {
+export const stepOrTokens = writtenAs((written) => {
   if (parsePositiveAmount(written).unit === 'share') {
     throw new Error('Write steps or tokens here, not a percentage.');
   }
 });
 
-export const span = writtenAs((written) => {
+export const timeSpan = writtenAs((written) => {
   if (parseDuration(written) === 0) throw new Error('This must be above 0.');
 });
 
-export const spanOrOff = z.union([
+export const timeSpanOrOff = z.union([
   z.literal(false),
   writtenAs((written) => {
     if (written !== 'off' && parseDuration(written) === 0) {
@@ -83,7 +83,7 @@ export const text = z.string().min(1, 'This cannot be empty.');
 const NO_CONTROL = /^[^\x00-\x1f\x7f-\x9f]*$/;
 const CONTROL_RULE = 'This cannot hold a line break or another control character.';
 
-export const oneLine = text.regex(NO_CONTROL, CONTROL_RULE);
+export const oneLineText = text.regex(NO_CONTROL, CONTROL_RULE);
 
 export const path = text
   .max(2048, 'A path has at most 2048 characters.')

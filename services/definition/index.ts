@@ -1,6 +1,6 @@
 import { stringify } from 'yaml';
 import { z } from 'zod';
-import { InvalidInput, type LineOf, locating, validate } from '../model/mistakes.ts';
+import { InvalidInput, type LineOf, locatingMistakes, validate } from '../model/mistakes.ts';
 import { documentText, readDocument } from './document/index.ts';
 import { isMapping } from './document/values.ts';
 import { MAX_STAGES } from './fields.ts';
@@ -49,7 +49,7 @@ export function readDefinition(
     throw new InvalidInput([{ path: '', message }]);
   }
   const lineOf = overrides.length > 0 ? applyOverrides(value, overrides, lineInFile) : lineInFile;
-  return { definition: locating(lineOf, () => validateDefinition(value)), lineOf };
+  return { definition: locatingMistakes(lineOf, () => validateDefinition(value)), lineOf };
 }
 
 /** YAML that reads back as the same definition. */

@@ -9,18 +9,20 @@ import {
   MAX_STAGES,
   name,
 } from './fields.ts';
-import { oneOrMore, path, point, positive, reference } from './fields.ts';
+import { oneOrMore, path, stepOrTokens, positive, reference } from './fields.ts';
 import { mix, settings } from './settings.ts';
 
 const every = z.strictObject({
-  every: point.describe('The distance between milestones.'),
-  from: point.optional().describe('Leaves out the milestones before this.'),
-  until: point.optional().describe("Leaves out those after this. Default: the parent's end."),
+  every: stepOrTokens.describe('The distance between milestones.'),
+  from: stepOrTokens.optional().describe('Leaves out the milestones before this.'),
+  until: stepOrTokens
+    .optional()
+    .describe("Leaves out those after this. Default: the parent's end."),
 });
 
 const pair = z.strictObject({
   id: name.optional().describe('A label, shown in the plan and given to the job as `ANNEAL_ID`.'),
-  at: point.describe('The source checkpoint.'),
+  at: stepOrTokens.describe('The source checkpoint.'),
   length: amount.describe('How long to train from it.'),
 });
 
@@ -74,11 +76,11 @@ const structure = z
       ])
       .describe('The parent: a stage, a sweep (one child for each member) or one member of it.'),
     at: z
-      .union([oneOrMore(point), every])
+      .union([oneOrMore(stepOrTokens), every])
       .describe(
         "The source checkpoint, or several. It reaches back through the parent's ancestors. Default: the parent's last.",
       ),
-    until: point.describe("The last step, counted from the run's start. Tokens round down."),
+    until: stepOrTokens.describe("The last step, counted from the run's start. Tokens round down."),
     length: oneOrMore(amount).describe(
       'How long to train, or several lengths. A percentage is of the source step.',
     ),

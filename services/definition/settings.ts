@@ -6,8 +6,8 @@ import { COOLDOWN_SHAPES, DECAY_STYLES } from '../model/rate.ts';
 import { TRAINER_NAMES } from '../trainers/index.ts';
 import { parseStepFolder, toPattern } from '../trainers/script.ts';
 import { absolutePath, amount, amountOrZero, checkedText, count, limitTo } from './fields.ts';
-import { oneLine, point, positive, rateOrPercent, reference, share } from './fields.ts';
-import { span, spanOrOff, text } from './fields.ts';
+import { oneLineText, stepOrTokens, positive, rateOrPercent, reference, share } from './fields.ts';
+import { timeSpan, timeSpanOrOff, text } from './fields.ts';
 
 export const MAX_ENV_NAMES = 500;
 
@@ -27,13 +27,13 @@ const env = z
 const resources = z
   .strictObject({
     nodes: count(1, 1_000_000).describe('Nodes for each job. Default 1.'),
-    walltime: span.describe('The time limit of each job. Default `1h`.'),
-    queue: oneLine.describe('The PBS queue or Slurm partition.'),
-    account: oneLine.describe('The project that is charged.'),
-    filesystems: z.array(oneLine).max(32).describe('The filesystems that the job needs.'),
+    walltime: timeSpan.describe('The time limit of each job. Default `1h`.'),
+    queue: oneLineText.describe('The PBS queue or Slurm partition.'),
+    account: oneLineText.describe('The project that is charged.'),
+    filesystems: z.array(oneLineText).max(32).describe('The filesystems that the job needs.'),
     gpusPerNode: count(1, 1024).describe("GPUs on each node. Default: the cluster's."),
     directives: z
-      .array(oneLine)
+      .array(oneLineText)
       .max(100)
       .describe('Further scheduler options, without the `#PBS` or `#SBATCH`.'),
   })
@@ -93,7 +93,7 @@ const lr = z
     decay: z
       .enum(DECAY_STYLES)
       .describe('How a `train` stage falls from its peak. Default `constant`.'),
-    until: point.describe("Where the decay ends, if not at the stage's last step."),
+    until: stepOrTokens.describe("Where the decay ends, if not at the stage's last step."),
     plateau: rateOrPercent.describe('The level rate of an infinite schedule.'),
     descent: amount.describe('How long an infinite schedule takes from `peak` to `plateau`.'),
     hold: amount.describe(
@@ -113,7 +113,10 @@ const lr = z
   })
   .partial();
 
-const fileName = oneLine.regex(/^(?!\.\.?$)[^/]+$/, 'This must be the name of a file, not a path.');
+const fileName = oneLineText.regex(
+  /^(?!\.\.?$)[^/]+$/,
+  'This must be the name of a file, not a path.',
+);
 
 const script = z
   .strictObject({
@@ -138,8 +141,10 @@ const script = z
 
 const guards = z
   .strictObject({
-    startup: spanOrOff.describe('The time allowed before the first step, or `off`. Default `45m`.'),
-    stall: spanOrOff.describe(
+    startup: timeSpanOrOff.describe(
+      'The time allowed before the first step, or `off`. Default `45m`.',
+    ),
+    stall: timeSpanOrOff.describe(
       "The time allowed with no step, evaluation or save, or `off`. Default `30m`, or less if the run's own pace allows.",
     ),
     divergence: z
@@ -170,7 +175,7 @@ export const settings = z
     data: mix.describe(
       "A dataset, or shares that sum to 1. A share may also name an earlier stage (its whole mix), `previous` (the source's mix) or `buffer` (the replay buffer). Without it, the command chooses its own data.",
     ),
-    horizon: point.describe(
+    horizon: stepOrTokens.describe(
       "How far the lineage may one day train on this data, counted from the run's start. It fixes the sample order. Default: the furthest step that is planned. For an `external` run, the last step that it was launched for. Not inherited.",
     ),
     batch: batch.describe('The batch. Token amounts need it.'),
@@ -178,7 +183,7 @@ export const settings = z
     lr: lr.describe('The learning rate. Without it, the command chooses its own.'),
     saveEvery: count().describe('Steps between checkpoints. Megatron-DeepSpeed defaults to 50.'),
     script: script.describe('What the `script` trainer writes.'),
-    exitMargin: spanOrOff.describe(
+    exitMargin: timeSpanOrOff.describe(
       'How long before walltime the trainer saves and exits, or `off`. Default: a twelfth of a walltime of 30m or more, kept between 5m and 30m.',
     ),
     retries: count(0, 1000).describe(

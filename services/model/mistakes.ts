@@ -56,7 +56,7 @@ export function withLines(mistakes: Mistake[], lineOf: LineOf): Mistake[] {
 }
 
 /** Runs `work`, and gives a line to each mistake that it throws. */
-export function locating<T>(lineOf: LineOf, work: () => T): T {
+export function locatingMistakes<T>(lineOf: LineOf, work: () => T): T {
   try {
     return work();
   } catch (error) {

@@ -8,7 +8,7 @@ import { lastStage, type LineageStage, type Member, sourceAt, stageThatSaves } f
 import { addMistake, type MistakeSet, refusePlan } from './report.ts';
 import { sourceSteps } from './sources.ts';
 
-export interface Origin {
+export interface SourceInLineage {
   source: Source;
   savedBy: LineageStage;
 }
@@ -19,7 +19,7 @@ export interface MemberOutline {
   namesLength: boolean;
   id: string | null;
   parent: Member | null;
-  origin: Origin | null;
+  origin: SourceInLineage | null;
   length: { written: string | number; field: string } | null;
   variant: { fields: Variant; path: string } | null;
 }

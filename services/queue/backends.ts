@@ -23,7 +23,7 @@ export interface Producer {
 
 export type Processor = (message: Pick<Job, 'name' | 'deduplicationId'>) => Promise<void>;
 
-export interface Receiver {
+export interface QueueReceiver {
   /** Rejects if it could not start, and is then of no more use. */
   ready: Promise<unknown>;
   close(): Promise<void>;
@@ -31,7 +31,7 @@ export interface Receiver {
 
 export interface Backend {
   producer(queue: string): Producer;
-  receiver(queue: string, concurrency: number, processor: Processor): Receiver;
+  receiver(queue: string, concurrency: number, processor: Processor): QueueReceiver;
   close(): Promise<void>;
 }
 

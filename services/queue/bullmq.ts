@@ -7,9 +7,9 @@ import {
   type Backend,
   type Processor,
   type Producer,
-  type Receiver,
+  type QueueReceiver,
 } from './backends.ts';
-import { within } from './deadline.ts';
+import { withDeadline } from './deadline.ts';
 import { oneAtATime } from './one-at-a-time.ts';
 import type { Consumer, QueueName, Queues } from './queues.ts';
 
@@ -37,8 +37,8 @@ function messageOptions(key: string, delayMs: number): JobsOptions {
 }
 
 /** A receiver that starts while its backend is down never recovers, so it is replaced. */
-function keepReceiving(open: () => Receiver, onError: (error: Error) => void): Consumer {
-  let receiver: Receiver | undefined;
+function keepReceiving(open: () => QueueReceiver, onError: (error: Error) => void): Consumer {
+  let receiver: QueueReceiver | undefined;
   let retry: NodeJS.Timeout | undefined;
   let closed = false;
 
@@ -79,7 +79,7 @@ function queuesOn(backend: Backend, log: Logger, onError: (error: Error) => void
       }
       throw error;
     });
-    return within(ANSWER_MS, 'The queue', answer);
+    return withDeadline(ANSWER_MS, 'The queue', answer);
   }
 
   async function wake(queue: QueueName, key: string, delayMs = 0): Promise<void> {
@@ -110,7 +110,7 @@ function queuesOn(backend: Backend, log: Logger, onError: (error: Error) => void
     async function close(): Promise<void> {
       const received = receiving.close();
       await runner.stop();
-      await within(ANSWER_MS, 'The queue', received).catch(onError);
+      await withDeadline(ANSWER_MS, 'The queue', received).catch(onError);
       consumers.delete(consumer);
     }
     const consumer = { close: () => (closed ??= close()) };
@@ -129,8 +129,8 @@ function queuesOn(backend: Backend, log: Logger, onError: (error: Error) => void
   async function close(): Promise<void> {
     await Promise.all([...consumers].map((consumer) => consumer.close()));
     const closed = Promise.all([...producers.values()].map((producer) => producer.close()));
-    await within(ANSWER_MS, 'The queue', closed).catch(onError);
-    await within(ANSWER_MS, 'The queue', backend.close()).catch(onError);
+    await withDeadline(ANSWER_MS, 'The queue', closed).catch(onError);
+    await withDeadline(ANSWER_MS, 'The queue', backend.close()).catch(onError);
   }
 
   return { wake, consume, depths, close: () => (closing ??= close()) };

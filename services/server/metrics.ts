@@ -1,7 +1,7 @@
 import { collectDefaultMetrics, Gauge, Registry } from 'prom-client';
 import type { WorkerContext } from '../../workers/context.ts';
 import { CAMPAIGN_STATES, CLUSTER_STATES, JOB_STATES, STAGE_STATES } from '../model/states.ts';
-import { within } from '../queue/deadline.ts';
+import { withDeadline } from '../queue/deadline.ts';
 import { readFigures, type ClusterFigures, type Figures } from '../store/figures.ts';
 
 type Sample = [labels: Record<string, string>, value: number];
@@ -63,7 +63,7 @@ export async function renderMetrics({ db, queues }: WorkerContext): Promise<stri
   };
 
   const [figures, depths] = await Promise.all([
-    within(ANSWER_MS, 'The database', readFigures(db)).catch(() => null),
+    withDeadline(ANSWER_MS, 'The database', readFigures(db)).catch(() => null),
     queues.depths().catch(() => null),
   ]);
   add('anneal_up', 'Whether this process could read the part.', [

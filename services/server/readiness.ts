@@ -1,12 +1,12 @@
 import type { WorkerContext } from '../../workers/context.ts';
 import type { Sweep } from '../../workers/sweep.ts';
-import { within } from '../queue/deadline.ts';
+import { withDeadline } from '../queue/deadline.ts';
 
 const ANSWER_MS = 2000;
 const SWEEP_LATE_MS = 30_000;
 
 function answers(work: Promise<unknown>): Promise<boolean> {
-  return within(ANSWER_MS, 'A check', work).then(
+  return withDeadline(ANSWER_MS, 'A check', work).then(
     () => true,
     () => false,
   );

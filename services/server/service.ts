@@ -6,7 +6,7 @@ import { startDeliveries } from '../../workers/deliver/index.ts';
 import { startSweep, type Sweep } from '../../workers/sweep.ts';
 import { buildApp, buildProbeApp } from '../api/app.ts';
 import { openQueues } from '../queue/bullmq.ts';
-import { within } from '../queue/deadline.ts';
+import { withDeadline } from '../queue/deadline.ts';
 import { openDb } from '../store/db.ts';
 import { openEventFeed } from '../store/event-feed.ts';
 import { migrate } from '../store/migrate.ts';
@@ -134,7 +134,7 @@ export async function startService(
 
   async function stop(): Promise<void> {
     for (const [part, close] of parts) {
-      await within(CLOSE_MS, part, close()).catch((err: unknown) =>
+      await withDeadline(CLOSE_MS, part, close()).catch((err: unknown) =>
         log.error({ err }, `${part} did not stop cleanly.`),
       );
     }

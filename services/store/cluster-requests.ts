@@ -22,7 +22,7 @@ export class AnswerRefused extends Error {
 }
 
 /** The columns of a request that has ended: nothing of a challenge is left in it. */
-export function ended(
+export function endedRequest(
   state: 'succeeded' | 'failed',
   message: string,
 ): Prisma.ClusterRequestUpdateManyMutationInput {
@@ -47,7 +47,7 @@ export async function readRequest(db: Db, id: string): Promise<ClusterRequest | 
   if (!request || !why) return request;
   await db.clusterRequest.updateMany({
     where: { id, state: request.state, expiresAt: request.expiresAt },
-    data: ended('failed', why),
+    data: endedRequest('failed', why),
   });
   return db.clusterRequest.findUnique({ where: { id } });
 }

@@ -2,7 +2,13 @@
 import type { CheckpointLayout } from '../model/checkpoint-layout.ts';
 import { flags, noGrowingBatch, noInfiniteSchedule } from './megatron.ts';
 import { variables } from './script.ts';
-import { given, type Invocation, type PlannedRun, type Remark, type Trainer } from './trainer.ts';
+import {
+  withoutUnset,
+  type Invocation,
+  type PlannedRun,
+  type Remark,
+  type Trainer,
+} from './trainer.ts';
 
 const STATE_FILE = 'trainer_state.json';
 
@@ -24,7 +30,7 @@ const readOptions: Trainer['readOptions'] = (args) =>
 /** The plan's value for each argument that it overrules, or `true` where it has no use for any. */
 function overruled(run: PlannedRun): Record<string, string | number | true> {
   const { batch, rate, sizes } = run;
-  return given<string | number | true>({
+  return withoutUnset<string | number | true>({
     '--output_dir': run.saveDir,
     '--max_steps': run.endStep,
     '--num_train_epochs': true,
@@ -65,7 +71,7 @@ function invoke(run: PlannedRun): Invocation {
   const { ANNEAL_MICRO_BATCH, ANNEAL_GRAD_ACC_STEPS, ...rest } = variables(run);
   const micro = run.sizes.micro === undefined ? {} : { ANNEAL_MICRO_BATCH, ANNEAL_GRAD_ACC_STEPS };
   return {
-    env: given({ ...rest, ...micro, ANNEAL_SOURCE_STEP: run.origin?.step }),
+    env: withoutUnset({ ...rest, ...micro, ANNEAL_SOURCE_STEP: run.origin?.step }),
     options: {},
     implied: {},
     barredEnv: {},

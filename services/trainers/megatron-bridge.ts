@@ -8,12 +8,12 @@ import {
   leastPool,
   noGrowingBatch,
   noInfiniteSchedule,
-  renamed,
+  renameOptions,
   reviewCoreEnd,
   reviewExit,
   SCHEDULE_FIELDS,
 } from './megatron.ts';
-import { given } from './trainer.ts';
+import { withoutUnset } from './trainer.ts';
 import type { Invocation, Options, Remark, PlannedRun, Trainer } from './trainer.ts';
 
 /** No override names a list file, so the job's shell puts the list itself into one argument. */
@@ -63,12 +63,12 @@ function invoke(run: PlannedRun): Invocation {
   };
   return {
     env: {},
-    options: given({
+    options: withoutUnset({
       'checkpoint.load': run.loadDir,
       'checkpoint.save': run.saveDir,
       'checkpoint.save_interval': run.saveEvery,
       'checkpoint.finetune': String(run.weightsOnly),
-      ...renamed(train, (field) => `train.${field}`),
+      ...renameOptions(train, (field) => `train.${field}`),
       'train.global_batch_size': batch?.segments[0].global,
       'train.micro_batch_size': sizes.micro,
       'train.exit_duration_in_mins': exitMinutes(run),
@@ -81,7 +81,7 @@ function invoke(run: PlannedRun): Invocation {
       'dataset.blend': passesList && 'null',
       'optimizer.lr': rate?.peak,
       'optimizer.min_lr': rate?.min,
-      ...renamed(scheduler ?? {}, (field) => `scheduler.${field}`),
+      ...renameOptions(scheduler ?? {}, (field) => `scheduler.${field}`),
     }),
     // Without the optimizer, the scheduler's place is lost too.
     implied: rate ? { 'checkpoint.load_optim': 'true' } : {},

@@ -10,12 +10,12 @@ import {
   ITER_LAYOUT,
   leastPool,
   noInfiniteSchedule,
-  renamed,
+  renameOptions,
   reviewCoreEnd,
   reviewExit,
   SCHEDULE_FIELDS,
 } from './megatron.ts';
-import { given, type Invocation, type PlannedRun, type Trainer } from './trainer.ts';
+import { withoutUnset, type Invocation, type PlannedRun, type Trainer } from './trainer.ts';
 
 const flagOf = (field: string): string => `--${field.replaceAll('_', '-')}`;
 
@@ -54,11 +54,11 @@ function invoke(run: PlannedRun): Invocation {
   const grows = growsBatch(run);
   return {
     env: {},
-    options: given({
+    options: withoutUnset({
       '--load': run.loadDir,
       '--save': run.saveDir,
       '--save-interval': run.saveEvery,
-      ...renamed(length, flagOf),
+      ...renameOptions(length, flagOf),
       '--phase-transition-iterations': run.order?.phaseStep || null,
       '--data-args-path': run.dataList,
       '--seq-length': batch?.seqLength,
@@ -70,7 +70,7 @@ function invoke(run: PlannedRun): Invocation {
       '--context-parallel-size': sizes.sequence,
       '--lr': rate?.peak,
       '--min-lr': rate?.min,
-      ...renamed(schedule, flagOf),
+      ...renameOptions(schedule, flagOf),
       '--override-opt_param-scheduler': rate !== null,
       '--finetune': run.weightsOnly,
       '--exit-duration-in-mins': exitMinutes(run),

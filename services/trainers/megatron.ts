@@ -2,7 +2,7 @@
 import { batchAt, batchSchedule, samplesAt } from '../model/batch.ts';
 import type { CheckpointLayout } from '../model/checkpoint-layout.ts';
 import type { RateSchedule } from '../model/rate.ts';
-import { given } from './trainer.ts';
+import { withoutUnset } from './trainer.ts';
 import type { BarredOptions, Options, Remark, PlannedRun, RunLength, Trainer } from './trainer.ts';
 
 export const TRACKER = { file: 'latest_checkpointed_iteration.txt', holds: 'step' } as const;
@@ -112,11 +112,11 @@ export function leastPool(run: RunLength): number {
 function lengthFields({ batch, endStep, thresholds, order }: PlannedRun, unit: Unit): Options {
   if (!batch) {
     const iters = order?.horizon ?? endStep;
-    return given({ train_iters: iters, exit_interval: iters > endStep && endStep });
+    return withoutUnset({ train_iters: iters, exit_interval: iters > endStep && endStep });
   }
   const length = { batch, endStep, thresholds };
   const pool = Math.max(order?.samples ?? 0, leastPool(length));
-  return given({
+  return withoutUnset({
     [`train_${unit}`]: unit === 'iters' ? pool / batch.segments[0].global : pool,
     exit_interval: pool > assumedSamples(length) && endStep,
   });
@@ -142,7 +142,7 @@ function rateFields(rate: RateSchedule, unit: Unit): Options {
   const size = unit === 'iters' ? rate.clock.segments[0].global : 1;
   const wholeWarmup = Number.isInteger(rate.warmup / size);
   const cooling = decay.style === 'cooldown';
-  return given({
+  return withoutUnset({
     lr_decay_style: cooling ? 'WSD' : decay.style,
     [`lr_decay_${unit}`]: rate.end / size,
     [`lr_warmup_${unit}`]: wholeWarmup ? rate.warmup / size : 0,
@@ -171,6 +171,6 @@ export const SCHEDULE_FIELDS = {
   lr_wsd_decay_samples: 'null',
 };
 
-export function renamed(options: Options, rename: (name: string) => string): Options {
+export function renameOptions(options: Options, rename: (name: string) => string): Options {
   return Object.fromEntries(Object.entries(options).map(([name, value]) => [rename(name), value]));
 }

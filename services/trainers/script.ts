@@ -1,7 +1,7 @@
 // Any other trainer. The plan reaches it as ANNEAL_* variables, and the definition says what it writes.
 import type { CheckpointLayout } from '../model/checkpoint-layout.ts';
 import { growsBatch, noInfiniteSchedule } from './megatron.ts';
-import { given, type Invocation, type PlannedRun, type Trainer } from './trainer.ts';
+import { withoutUnset, type Invocation, type PlannedRun, type Trainer } from './trainer.ts';
 
 const RANGE_TEST_FILE = 'lr_finder/lr_finder_data.csv';
 const MAX_PATTERN_LENGTH = 1000;
@@ -36,7 +36,7 @@ export function toPattern(written: string, group: string): string {
 export function variables(run: PlannedRun): Invocation['env'] {
   const { batch, rate, order } = run;
   const cooldown = rate?.decay.style === 'cooldown' ? rate.decay : null;
-  return given({
+  return withoutUnset({
     ANNEAL_SAVE_EVERY: run.saveEvery,
     ANNEAL_WEIGHTS_ONLY: Number(run.weightsOnly),
     ANNEAL_EXIT_AFTER_SECONDS: run.exitAfterSeconds,
@@ -64,7 +64,7 @@ export function variables(run: PlannedRun): Invocation['env'] {
 /** Version 1 left the order's names free, so a user's own value for one stands. */
 function invoke(run: PlannedRun): Invocation {
   const { ANNEAL_HORIZON, ANNEAL_HORIZON_SAMPLES, ANNEAL_DATA_START_STEP, ...env } = variables(run);
-  const order = given({ ANNEAL_HORIZON, ANNEAL_HORIZON_SAMPLES, ANNEAL_DATA_START_STEP });
+  const order = withoutUnset({ ANNEAL_HORIZON, ANNEAL_HORIZON_SAMPLES, ANNEAL_DATA_START_STEP });
   const defaults = Object.entries(order).map(([name, value]): [string, string] => [
     name,
     String(value),

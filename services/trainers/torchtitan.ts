@@ -3,7 +3,7 @@ import { posix } from 'node:path';
 import type { Resources } from '../model/stage.ts';
 import { barredSteps, flags, noGrowingBatch, noInfiniteSchedule } from './megatron.ts';
 import { variables } from './script.ts';
-import { given } from './trainer.ts';
+import { withoutUnset } from './trainer.ts';
 import type { Invocation, Options, Remark, PlannedRun, Trainer } from './trainer.ts';
 
 /** torchtitan takes the last of each, so these win over the user's, which the module then reads. */
@@ -53,7 +53,7 @@ function flagsIn(args: string[]): [string, string | true][] {
 function plannedFlags(run: PlannedRun): Options {
   const { batch, sizes } = run;
   const keepsSome = flagsIn(run.own.args).some(([name]) => name === KEEP);
-  return given({
+  return withoutUnset({
     // A config that is shared with an external run would else send traces into that run's folder.
     '--dump_folder': `${posix.dirname(run.saveDir)}/outputs`,
     '--checkpoint.folder': run.saveDir,
@@ -81,7 +81,7 @@ function invoke(run: PlannedRun): Invocation {
   const inherited = new Map(flagsIn(origin?.own.args ?? []));
   const added = written.filter(([name, value]) => inherited.get(name) !== value);
   return {
-    env: given({
+    env: withoutUnset({
       ...variables(run),
       ANNEAL_SOURCE_STEP: origin?.step,
       ANNEAL_TORCHTITAN: JSON.stringify({ ...Object.fromEntries(settings), ...SAVING }),

@@ -176,7 +176,7 @@ export interface Trainer {
 }
 
 /** Leaves out what is null, undefined or false. */
-export function given<Value>(
+export function withoutUnset<Value>(
   record: Record<string, Value | false | null | undefined>,
 ): Record<string, Value> {
   const kept: Record<string, Value> = {};

@@ -3,7 +3,7 @@ import { z } from 'zod';
 import { clusterParams, clusterSchema, type Cluster } from '../../contract/clusters.ts';
 import { pageOf, pageQuery } from '../../contract/common.ts';
 import { readDocument } from '../../definition/document/index.ts';
-import { InvalidInput, locating, validate } from '../../model/mistakes.ts';
+import { InvalidInput, locatingMistakes, validate } from '../../model/mistakes.ts';
 import * as cluster from '../../schedulers/cluster.ts';
 import { createCluster, deleteCluster, updateCluster } from '../../store/clusters.ts';
 import { configOf, describeCluster, findCluster, listClusters } from '../../store/read/clusters.ts';
@@ -22,9 +22,9 @@ async function configIn(
   const { value, lineOf } = readDocument(bytesOf(request), {
     isText: (path) => path.at(-1) === 'passphrase',
   });
-  const config = locating(lineOf, () => validate(cluster.clusterSchema, value));
+  const config = locatingMistakes(lineOf, () => validate(cluster.clusterSchema, value));
   const existing = await findCluster(db, request.caller.clusters, config.name);
-  return locating(lineOf, () => {
+  return locatingMistakes(lineOf, () => {
     if (name !== undefined && name !== config.name) {
       throw new InvalidInput([
         { path: 'name', message: `Expected ${name}: a name cannot change.` },

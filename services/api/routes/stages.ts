@@ -31,7 +31,7 @@ export function stageRoutes(app: App, context: ApiContext): void {
     return stage;
   }
 
-  async function obey(request: StageRequest, command: Command): Promise<Stage> {
+  async function sendCommand(request: StageRequest, command: Command): Promise<Stage> {
     const { campaign } = await stageIn(db, request);
     await commandCampaign(context, campaign.name, command, request.caller.name);
     return statusOf(campaign.id, request.params.stage);
@@ -76,7 +76,7 @@ export function stageRoutes(app: App, context: ApiContext): void {
         params: stageParams,
         response: { 200: stageSchema },
       }),
-      (request) => obey(request, { kind: `${verb}-stage`, stage: request.params.stage }),
+      (request) => sendCommand(request, { kind: `${verb}-stage`, stage: request.params.stage }),
     );
   }
 
@@ -90,6 +90,10 @@ export function stageRoutes(app: App, context: ApiContext): void {
       response: { 200: stageSchema },
     }),
     (request) =>
-      obey(request, { kind: 'rollback-stage', stage: request.params.stage, ...request.body }),
+      sendCommand(request, {
+        kind: 'rollback-stage',
+        stage: request.params.stage,
+        ...request.body,
+      }),
   );
 }

@@ -57,7 +57,7 @@ const CAUSES: Record<string, string> = {
   ERR_SSL_WRONG_VERSION_NUMBER: 'it does not speak HTTPS',
 };
 
-export async function whole({ text }: ApiResponse): Promise<string> {
+export async function wholeText({ text }: ApiResponse): Promise<string> {
   let all = '';
   for await (const piece of text) all += piece;
   return all;
@@ -73,7 +73,7 @@ function parsed(text: string): unknown {
 
 async function refusalIn(answer: ApiResponse, server: string): Promise<Failure> {
   const { status, headers } = answer;
-  const { detail, errors } = Object(parsed(await whole(answer))) as Partial<Problem>;
+  const { detail, errors } = Object(parsed(await wholeText(answer))) as Partial<Problem>;
   const kind = status >= 500 ? 'unreachable' : (KINDS[status] ?? 'other');
   if (status === 401) return new Failure(kind, `${server} refused ANNEAL_TOKEN. ${detail ?? ''}`);
   if (typeof detail === 'string') return new Failure(kind, detail, errors);
@@ -170,7 +170,7 @@ export function openApi(env: Host['env'], silenceMs = SILENCE_MS): Api {
   }
 
   async function read<Body>(answer: ApiResponse): Promise<Body> {
-    const body = parsed(await whole(answer));
+    const body = parsed(await wholeText(answer));
     if (answer.status !== 204 && (typeof body !== 'object' || !body)) throw notAnneal();
     return body as Body;
   }

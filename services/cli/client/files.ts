@@ -51,7 +51,7 @@ export function showWarnings(session: Session, file: File, warnings: Mistake[]):
 }
 
 /** Shows at their lines the mistakes that the server finds in the file. */
-export async function sending<Value>(
+export async function showingMistakes<Value>(
   session: Session,
   file: File,
   request: Promise<Value>,

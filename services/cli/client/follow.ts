@@ -9,28 +9,28 @@ const FIRST_PAUSE_MS = 100;
 const LONGEST_PAUSE_MS = 3000;
 
 /** Pauses that start short and double. */
-export function pacer(longestMs: number, signal?: AbortSignal): () => Promise<void> {
+export function backOff(longestMs: number, signal?: AbortSignal): () => Promise<void> {
   let pauses = 0;
   return () => sleep(Math.min(FIRST_PAUSE_MS * 2 ** pauses++, longestMs), undefined, { signal });
 }
 
-export interface Contact {
+export interface Reconnection {
   /** Waits for the server, unless it has never answered: then the address is likelier wrong. */
   persist<Value>(attempt: () => Promise<Value>): Promise<Value>;
 }
 
-export interface ContactOptions {
+export interface ReconnectOptions {
   signal?: AbortSignal;
   /** Told of a loss, and given null when the server is back. By default it goes to stderr. */
   tell?: (trouble: string | null) => void;
 }
 
-export function keepContact({ api, err }: Session, options: ContactOptions = {}): Contact {
+export function reconnecting({ api, err }: Session, options: ReconnectOptions = {}): Reconnection {
   const { signal, tell = (trouble) => err.say(trouble ?? 'The server is back.') } = options;
   let answered = false;
   return {
     async persist(attempt) {
-      const pause = pacer(LONGEST_PAUSE_MS, signal);
+      const pause = backOff(LONGEST_PAUSE_MS, signal);
       for (let failures = 0; ; failures += 1) {
         try {
           const value = await attempt();
@@ -50,12 +50,12 @@ export function keepContact({ api, err }: Session, options: ContactOptions = {})
 /** A stream's messages, each once and in order, across any number of connections. */
 export async function* followStream(
   session: Session,
-  contact: Contact,
+  contact: Reconnection,
   route: Route,
   query: Query,
 ): AsyncGenerator<EventSourceMessage> {
   let lastId: string | null = null;
-  let pause = pacer(LONGEST_PAUSE_MS);
+  let pause = backOff(LONGEST_PAUSE_MS);
   for (;;) {
     const headers: Record<string, string> = { accept: 'text/event-stream' };
     if (lastId !== null) headers['last-event-id'] = lastId;
@@ -70,7 +70,7 @@ export async function* followStream(
         parser.feed(piece);
         for (const message of messages.splice(0)) {
           lastId = message.id ?? lastId;
-          pause = pacer(LONGEST_PAUSE_MS);
+          pause = backOff(LONGEST_PAUSE_MS);
           yield message;
         }
       }

@@ -44,7 +44,7 @@ const flagOf = (name: Variable): string =>
 function flaggedVariables(options: CooldownOptions): Record<string, string> {
   const count = (name: Variable, least?: number, most?: number): string | undefined =>
     countIn(flagOf(name), options[OPTION_OF_VARIABLE[name]], least, most)?.toString();
-  return given({
+  return withoutUnset({
     MODEL_ARCH: options.modelArch,
     OPT: options.opt,
     TOKENIZER_TYPE: options.tokenizerType,

@@ -1,7 +1,13 @@
 import { MAX_DOCUMENT_BYTES, readDocument } from '../../definition/document/index.ts';
 import { readDefinition } from '../../definition/index.ts';
 import { plainText } from '../../logs/parse/text.ts';
-import { didYouMean, InvalidInput, locating, validate, withLines } from '../../model/mistakes.ts';
+import {
+  didYouMean,
+  InvalidInput,
+  locatingMistakes,
+  validate,
+  withLines,
+} from '../../model/mistakes.ts';
 import type { Plan, PlannedStage } from '../../model/stage.ts';
 import { describePlan, describeStage } from '../../plan/describe.ts';
 import { plan } from '../../plan/index.ts';
@@ -33,7 +39,7 @@ async function fromFile<T>(file: string, read: (bytes: Uint8Array) => T | Promis
 
 function readTarget(bytes: Uint8Array): Target {
   const { value, lineOf } = readDocument(bytes);
-  return targetOf(locating(lineOf, () => validate(clusterSchema, value)));
+  return targetOf(locatingMistakes(lineOf, () => validate(clusterSchema, value)));
 }
 
 export function stageNamed({ stages }: Plan, name: string): PlannedStage {
@@ -59,9 +65,11 @@ export function planFile(
     const { definition, lineOf } = readDefinition(bytes, overrides);
     const target = given ?? targetForName(definition.cluster);
     // A server plans without them first, so the definition must hold without them too.
-    const written = locating(lineOf, () => plan(definition, target));
+    const written = locatingMistakes(lineOf, () => plan(definition, target));
     const outcomes = await localRunSettings(written);
-    const planned = outcomes ? locating(lineOf, () => plan(definition, target, outcomes)) : written;
+    const planned = outcomes
+      ? locatingMistakes(lineOf, () => plan(definition, target, outcomes))
+      : written;
     return { planned: { ...planned, warnings: withLines(planned.warnings, lineOf) }, target };
   });
 }

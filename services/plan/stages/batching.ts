@@ -5,7 +5,7 @@ import type { BatchSchedule, Threshold } from '../../model/batch.ts';
 import { extend } from '../../model/extend.ts';
 import type { Resources } from '../../model/stage.ts';
 import type { Sizes, Trainer } from '../../trainers/trainer.ts';
-import type { Origin } from '../expand.ts';
+import type { SourceInLineage } from '../expand.ts';
 import { fail, noteMistake, type Scope, warn } from '../scope.ts';
 
 export interface Batching {
@@ -92,7 +92,7 @@ export function planBatching(
   scope: Scope,
   trainer: Trainer,
   resources: Resources | null,
-  continues: Origin | null,
+  continues: SourceInLineage | null,
 ): Batching {
   const { batch: written, parallel } = scope.layer.settings;
   const sizes = {

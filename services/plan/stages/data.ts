@@ -5,7 +5,7 @@ import { formatPath, quoted } from '../../model/mistakes.ts';
 import { formatTokens, parseShare, parseTokens } from '../../model/quantities.ts';
 import type { DataMix, DataPart } from '../../model/stage.ts';
 import { SHARE_TOLERANCE } from '../../trainers/data-list.ts';
-import type { Origin } from '../expand.ts';
+import type { SourceInLineage } from '../expand.ts';
 import type { LineageStage } from '../lineage.ts';
 import { absolute, campaignWorkdir, NEEDS_WORKDIR } from '../paths.ts';
 import { addMistake } from '../report.ts';
@@ -30,7 +30,7 @@ function trained(batch: BatchSchedule | null, from: number, to: number): number 
   return batch ? tokensAt(batch, to) - tokensAt(batch, from) : to - from;
 }
 
-function seenAt({ savedBy, source }: Origin): Shares {
+function seenAt({ savedBy, source }: SourceInLineage): Shares {
   const { dataHistory, stage } = savedBy;
   if (!dataHistory.mix) return dataHistory.seen;
   const seen = new Map(dataHistory.seen);
@@ -98,7 +98,7 @@ function resolveMix(
 /** A mix is inherited as it came out, so `previous` and `buffer` are not read again. */
 export function planDataHistory(
   scope: Scope,
-  origin: Origin | null,
+  origin: SourceInLineage | null,
   written: { mix: Mix | undefined; field: string },
 ): DataHistory {
   const before = origin?.savedBy ?? null;
@@ -134,7 +134,7 @@ export function dataMix(
   return { file: `${list.dir}/data-list.txt`, parts, columns: list.columns };
 }
 
-export function warnOfRepeats(scope: Scope, data: DataMix, tokens: number): void {
+export function warnOfEpochs(scope: Scope, data: DataMix, tokens: number): void {
   const repeats = data.parts.flatMap(({ dataset, share, size, seen }) => {
     const epochs = (seen + share * tokens) / (size ?? Infinity);
     if (size === null || epochs <= REPEATED) return [];

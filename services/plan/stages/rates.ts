@@ -4,7 +4,7 @@ import { extend } from '../../model/extend.ts';
 import { formatRate } from '../../model/quantities.ts';
 import { isEndless, rateAt, type RateSchedule } from '../../model/rate.ts';
 import type { Trainer } from '../../trainers/trainer.ts';
-import type { Origin } from '../expand.ts';
+import type { SourceInLineage } from '../expand.ts';
 import { lastStage } from '../lineage.ts';
 import { fail, noteMistake, type Scope, warn } from '../scope.ts';
 import type { StageStart } from '../span.ts';
@@ -22,7 +22,7 @@ export interface PlannedRate {
 export interface RateRequest extends StageStart {
   trainer: Trainer;
   endStep: number | null;
-  origin: Origin | null;
+  origin: SourceInLineage | null;
   weightsOnly: boolean;
 }
 
@@ -70,7 +70,7 @@ function peakOf(
   return { rate: null, nominal, provisional: suggested === undefined, test: test.name };
 }
 
-function foundAt({ savedBy, source }: Origin): Found | null {
+function foundAt({ savedBy, source }: SourceInLineage): Found | null {
   const curve = savedBy.stage.training.rate;
   if (!curve) return null;
   const cooled = !isEndless(curve) && samplesAt(curve.clock, source.step) >= curve.end;

@@ -1,7 +1,7 @@
 import { stepFolder } from '../../model/checkpoint-layout.ts';
 import { extend } from '../../model/extend.ts';
 import type { PlannedStage } from '../../model/stage.ts';
-import { given } from '../../trainers/trainer.ts';
+import { withoutUnset } from '../../trainers/trainer.ts';
 import type { MemberOutline } from '../expand.ts';
 import type { Group } from '../groups.ts';
 import { layOver } from '../layers.ts';
@@ -39,7 +39,7 @@ export function planTask(planning: Planning, group: Group, outline: MemberOutlin
   const waitsForParent = parent !== null && place.after.length > 0;
   const env = extend(
     commonVariables(scope, job, outline.id),
-    given({
+    withoutUnset({
       ANNEAL_CHECKPOINT: source && `${loadDir}/${stepFolder(source.layout, step)}`,
       ANNEAL_PARENT_DIR: waitsForParent && lastStage(parent).launch?.env.ANNEAL_SAVE_DIR,
     }),

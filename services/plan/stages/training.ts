@@ -6,7 +6,7 @@ import { formatRate, parseShare } from '../../model/quantities.ts';
 import { rateAt } from '../../model/rate.ts';
 import type { PlannedStage, Recovery, Resources } from '../../model/stage.ts';
 import type { PlannedRun } from '../../trainers/trainer.ts';
-import type { MemberOutline, Origin } from '../expand.ts';
+import type { MemberOutline, SourceInLineage } from '../expand.ts';
 import { type Group, structurePath } from '../groups.ts';
 import { inheritedLayer } from '../layers.ts';
 import { type LineageStage, linkTo, type Member, sourceAt } from '../lineage.ts';
@@ -15,7 +15,7 @@ import { fail, noteMistake, type Planning, type Scope } from '../scope.ts';
 import { stepAfter, stepAt, stepOf } from '../span.ts';
 import { addUnfinished, type UnfinishedStage } from '../unfinished.ts';
 import { accumulationOf, type Batching, cutBatch, planBatching, statedBy } from './batching.ts';
-import { type DataHistory, dataMix, planDataHistory, warnOfRepeats } from './data.ts';
+import { type DataHistory, dataMix, planDataHistory, warnOfEpochs } from './data.ts';
 import { countText, trainingLaunch, userPart } from './launch.ts';
 import { policyOf, recoveryOf } from './policy.ts';
 import { NO_RATE, type PlannedRate, planRate } from './rates.ts';
@@ -56,7 +56,7 @@ function extentOf(scope: Scope, { origin, length, variant }: MemberOutline): Ext
 }
 
 function describeOrigin(
-  { savedBy, source }: Origin,
+  { savedBy, source }: SourceInLineage,
   { mix, seen }: DataHistory,
 ): PlannedRun['origin'] {
   const { stage, layer, dataHistory } = savedBy;
@@ -98,7 +98,7 @@ function buildStage(scope: Scope, part: Part): [PlannedStage, NonNullable<Unfini
     countsTokens: !!batch,
   });
   if (data && batch)
-    warnOfRepeats(scope, data, tokensAt(batch, endStep) - tokensAt(batch, startStep));
+    warnOfEpochs(scope, data, tokensAt(batch, endStep) - tokensAt(batch, startStep));
 
   const { exitMargin, lr } = scope.layer.settings;
   const exitsItself =
@@ -224,7 +224,7 @@ function splitAtSwitch(
     { ...scope, name: `${scope.name}-before` },
     { ...whole, endStep: step },
   );
-  const origin: Origin = { savedBy: before, source: sourceAt(before, step) };
+  const origin: SourceInLineage = { savedBy: before, source: sourceAt(before, step) };
   const dataHistory = planDataHistory(scope, origin, { mix: change.data, field: 'switch.data' });
   const rest = { ...whole, startStep: step, weightsOnly: false, parent: null, origin, dataHistory };
   return [before, buildWriter(scope, rest)];

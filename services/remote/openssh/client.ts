@@ -9,12 +9,12 @@ const SERVICE_SETTINGS = /^(ANNEAL_|PG[A-Z]|POSTGRES_|DATABASE_URL$|REDIS_)/;
 /** What a configuration that was written for a person may ask for, and a service must not do. */
 const ALWAYS = ['RemoteCommand=none', 'ClearAllForwardings=yes', 'PermitLocalCommand=no'];
 
-export interface Client {
+export interface SshClient {
   host: string;
   start(flags: string[], command?: string, env?: object): ChildProcessWithoutNullStreams;
 }
 
-export function settings(...pairs: string[]): string[] {
+export function sshOptions(...pairs: string[]): string[] {
   return pairs.flatMap((pair) => ['-o', pair]);
 }
 
@@ -23,12 +23,12 @@ export function pathValue(path: string): string {
   return `"${expandHome(path).replace(/["\\]/g, '\\$&').replaceAll('%', '%%')}"`;
 }
 
-export function clientFor(config: OpensshConfig, host: string): Client {
+export function clientFor(config: OpensshConfig, host: string): SshClient {
   const common = [
     ...(config.configFile ? ['-F', expandHome(config.configFile)] : []),
     ...(config.port ? ['-p', String(config.port)] : []),
     ...(config.user ? ['-l', config.user] : []),
-    ...['-T', '-a', '-x', ...settings(...ALWAYS)],
+    ...['-T', '-a', '-x', ...sshOptions(...ALWAYS)],
   ];
   const inherited = Object.entries(process.env).filter(([name]) => !SERVICE_SETTINGS.test(name));
   return {
@@ -43,7 +43,7 @@ export function clientFor(config: OpensshConfig, host: string): Client {
 }
 
 /** Runs ssh for something that needs no login. Null if it fails. */
-export async function query(client: Client, flags: string[]): Promise<string | null> {
+export async function querySsh(client: SshClient, flags: string[]): Promise<string | null> {
   const child = client.start(flags);
   const channel = channelOf(child);
   const timer = setTimeout(() => child.kill(), LOGIN_TIMEOUT_MS);

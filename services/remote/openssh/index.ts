@@ -2,7 +2,7 @@
 import type { OpensshConfig } from '../../schedulers/cluster-connection.ts';
 import type { ConnectOptions } from '../connection.ts';
 import { channelOf, deferred, type Channel, type Transport } from '../transport.ts';
-import { clientFor, query, settings, type Client } from './client.ts';
+import { clientFor, querySsh, sshOptions, type SshClient } from './client.ts';
 import { startMaster, type Master } from './master.ts';
 
 export async function openSystemSsh(
@@ -14,7 +14,7 @@ export async function openSystemSsh(
   const master = (await borrowMaster(client)) ?? (await startMaster(client, config, options));
   const lost = deferred<string>();
   // Given a dead socket, ssh would log in afresh, unless it has no way to connect.
-  const flags = ['-S', master.controlPath, ...settings('ControlMaster=no', 'ProxyCommand=false')];
+  const flags = ['-S', master.controlPath, ...sshOptions('ControlMaster=no', 'ProxyCommand=false')];
 
   function open(command: string): Promise<Channel> {
     const child = client.start(flags, command);
@@ -40,13 +40,13 @@ export async function openSystemSsh(
   };
 }
 
-async function isAlive(client: Client, controlPath: string): Promise<boolean> {
-  return (await query(client, ['-S', controlPath, '-O', 'check'])) !== null;
+async function isAlive(client: SshClient, controlPath: string): Promise<boolean> {
+  return (await querySsh(client, ['-S', controlPath, '-O', 'check'])) !== null;
 }
 
 /** A master that the user has open already. It is theirs, so it is never closed. */
-async function borrowMaster(client: Client): Promise<Master | null> {
-  const controlPath = /^controlpath (.+)$/m.exec((await query(client, ['-G'])) ?? '')?.[1];
+async function borrowMaster(client: SshClient): Promise<Master | null> {
+  const controlPath = /^controlpath (.+)$/m.exec((await querySsh(client, ['-G'])) ?? '')?.[1];
   if (controlPath === undefined || !(await isAlive(client, controlPath))) return null;
   return { controlPath, closed: new Promise(() => {}), close: () => Promise.resolve() };
 }

@@ -8,7 +8,7 @@ import { ConnectionError, messageOf, type ConnectOptions } from '../connection.t
 import { changedKey, pinnedIn, unknownKey } from '../ssh/host-keys.ts';
 import { channelOf, deferred, KEEPALIVE, LOGIN_TIMEOUT_MS, onAbort } from '../transport.ts';
 import { startAskpass } from './askpass.ts';
-import { pathValue, settings, type Client } from './client.ts';
+import { pathValue, sshOptions, type SshClient } from './client.ts';
 
 const READY = 'anneal-logged-in';
 const FINGERPRINT = /SHA256:[\w+/]{43}/;
@@ -20,7 +20,7 @@ export interface Master {
 }
 
 export async function startMaster(
-  client: Client,
+  client: SshClient,
   config: OpensshConfig,
   options: ConnectOptions,
 ): Promise<Master> {
@@ -91,7 +91,7 @@ function masterFlags(
   { ask }: ConnectOptions,
 ): string[] {
   const knownHosts = config.knownHostsFile ?? (config.hostKey && '/dev/null');
-  return settings(
+  return sshOptions(
     'ControlMaster=yes',
     `ControlPath=${pathValue(controlPath)}`,
     'ControlPersist=no',

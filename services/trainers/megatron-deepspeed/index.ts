@@ -9,7 +9,7 @@ import {
   reviewExit,
   TRACKER,
 } from '../megatron.ts';
-import { given } from '../trainer.ts';
+import { withoutUnset } from '../trainer.ts';
 import type { Invocation, Options, PlannedRun, RunLength, Trainer } from '../trainer.ts';
 import { reviewArch, reviewBatch, reviewWrapper, reviewZero } from './review.ts';
 import { runRecord } from './run-record.ts';
@@ -75,7 +75,7 @@ function variables(run: PlannedRun): Invocation['env'] {
   const decayIters = rate && rate.end / rate.clock.segments[0].global;
   // The wrapper's own defaults differ from site to site, so accumulation needs all four said.
   const unsaid = run.accumulation === null ? null : 1;
-  return given({
+  return withoutUnset({
     LOAD: run.loadDir,
     SAVE: run.saveDir,
     // It holds the wrapper's data cache and its copy of the environment.
@@ -112,7 +112,7 @@ function invoke(run: PlannedRun): Invocation {
     // A schedule that is left to the wrapper would otherwise stretch to the pool's end.
     defaultEnv:
       !rate && run.order && trainIters(run) > endStep ? { LR_DECAY_ITERS: String(endStep) } : {},
-    options: given({
+    options: withoutUnset({
       '--override-opt_param-scheduler': rate !== null,
       '--min-lr': rate?.min,
       ...(rate && scheduleOf(rate, run).options),

@@ -10,7 +10,11 @@ import {
   type ConnectOptions,
 } from '../../../services/remote/connection.ts';
 import { oneLine } from '../../../services/schedulers/common.ts';
-import { ended, OPEN_REQUEST, readRequest } from '../../../services/store/cluster-requests.ts';
+import {
+  endedRequest,
+  OPEN_REQUEST,
+  readRequest,
+} from '../../../services/store/cluster-requests.ts';
 import type { WorkerContext } from '../../context.ts';
 import type { LinkedCluster } from './status.ts';
 
@@ -74,19 +78,19 @@ export function openRequests(
   async function perform(id: string, kind: string, signal: AbortSignal): Promise<Columns> {
     if (kind === 'login') {
       const { host } = await work.logIn({ ask: askerFor(id, signal), signal });
-      return ended('succeeded', `Logged in to ${host}.`);
+      return endedRequest('succeeded', `Logged in to ${host}.`);
     }
     const result = await work.check(signal);
     const failures = result.checks.filter(({ status }) => status === 'failed');
     const outcome = result.ok
-      ? ended('succeeded', 'No check failed.')
-      : ended('failed', `Failed: ${failures.map(({ name }) => name).join(', ')}.`);
+      ? endedRequest('succeeded', 'No check failed.')
+      : endedRequest('failed', `Failed: ${failures.map(({ name }) => name).join(', ')}.`);
     return { ...outcome, result };
   }
 
   async function finish(id: string, kind: string, stop: AbortController): Promise<void> {
     const outcome = await perform(id, kind, stop.signal).catch((error: unknown) =>
-      ended('failed', oneLine(messageOf(stop.signal.aborted ? stop.signal.reason : error))),
+      endedRequest('failed', oneLine(messageOf(stop.signal.aborted ? stop.signal.reason : error))),
     );
     stop.abort();
     await update(id, outcome).catch((error: unknown) => {
@@ -104,7 +108,7 @@ export function openRequests(
     for (const { id, kind, state, expiresAt } of open) {
       if (closed || known.has(id)) continue;
       if (state !== 'pending' || expiresAt <= new Date()) {
-        await update(id, ended('failed', 'No worker saw the request through. Try again.'));
+        await update(id, endedRequest('failed', 'No worker saw the request through. Try again.'));
         continue;
       }
       const taken = await update(id, {

@@ -1,12 +1,16 @@
 import type { Cluster } from '../../../contract/index.ts';
-import { readFile, sending } from '../files.ts';
+import { readFile, showingMistakes } from '../files.ts';
 import { confirm, report, show, showList, type Flags, type Session } from '../session.ts';
 import { clustersView, clusterView } from '../views/administration.ts';
 
 export async function add(session: Session, path: string, flags: Flags): Promise<void> {
   const { api } = session;
   const file = await readFile(session, path);
-  const answer = await sending(session, file, api.open('POST', ['clusters'], { body: file.bytes }));
+  const answer = await showingMistakes(
+    session,
+    file,
+    api.open('POST', ['clusters'], { body: file.bytes }),
+  );
   const cluster = await api.read<Cluster>(answer);
   const sentence =
     answer.status === 201
@@ -41,7 +45,7 @@ export async function update(
 ): Promise<void> {
   const file = await readFile(session, path);
   const request = session.api.send<Cluster>('PUT', ['clusters', name], { body: file.bytes });
-  const cluster = await sending(session, file, request);
+  const cluster = await showingMistakes(session, file, request);
   report(session, flags, cluster, `${name} is at revision ${cluster.revision}.`);
 }
 

@@ -4,7 +4,7 @@ import type { Revision, RevisionDetail } from '../../../contract/index.ts';
 import { counted } from '../../terminal/figures.ts';
 import { routeTo } from '../address.ts';
 import { Failure, isFailure } from '../failure.ts';
-import { readFile, sending, showWarnings, type File } from '../files.ts';
+import { readFile, showingMistakes, showWarnings, type File } from '../files.ts';
 import { confirm, report, showList, type Flags, type Session } from '../session.ts';
 import { differenceView } from '../views/difference.ts';
 import { revisionsView } from '../views/records.ts';
@@ -21,7 +21,7 @@ async function create(
 ): Promise<{ campaign: PostedCampaign; created: boolean; sentence: string }> {
   const { api } = session;
   const request = api.open('POST', ['campaigns'], { query: { set }, body: file.bytes });
-  const answer = await sending(session, file, request.catch(adviseApply));
+  const answer = await showingMistakes(session, file, request.catch(adviseApply));
   const campaign = await api.read<PostedCampaign>(answer);
   const { name, cluster, state, stageCounts } = campaign;
   const stages = Object.values(stageCounts).reduce((sum, count) => sum + count, 0);
@@ -57,7 +57,7 @@ export async function apply(session: Session, path: string, flags: DefinitionFla
   const body = file.bytes;
   // The server says what the campaign is called, since an override can change that.
   const planning = api.send<Plan>('POST', ['plans'], { query: { set }, body });
-  const plan = await sending(session, file, planning);
+  const plan = await showingMistakes(session, file, planning);
   const { name } = plan;
   const before = await api.get<Campaign>(routeTo(name)).catch((error: unknown) => {
     if (isFailure(error, 'notFound')) return null;
@@ -65,7 +65,7 @@ export async function apply(session: Session, path: string, flags: DefinitionFla
   });
   const revise = (query: { dryRun?: true }, headers?: Record<string, string>): Promise<Revised> => {
     const request = { query: { set, ...query }, headers, body };
-    return sending(session, file, api.send<Revised>('PUT', routeTo(name), request));
+    return showingMistakes(session, file, api.send<Revised>('PUT', routeTo(name), request));
   };
   const finish = (result: Revised, sentence: string): void =>
     report(session, flags, { name, created: before === null, ...result }, sentence);

@@ -1,6 +1,6 @@
 import type { Event } from '../../../contract/index.ts';
 import { routeTo } from '../address.ts';
-import { followStream, keepContact } from '../follow.ts';
+import { followStream, reconnecting } from '../follow.ts';
 import { showList, type Flags, type Session } from '../session.ts';
 import { eventLines } from '../views/records.ts';
 
@@ -21,7 +21,7 @@ export async function events(
   const { api, out } = session;
   const { tail, after, type, cluster } = flags;
   const filter = { campaign, stage, type, cluster };
-  const contact = keepContact(session);
+  const contact = reconnecting(session);
   const past = await contact.persist(async () => {
     // A filter on a mistyped name would only be silent.
     if (campaign !== undefined) await api.get(routeTo(campaign, stage));

@@ -2,7 +2,7 @@
 import type { AnswersBody, ClusterRequest } from '../../../contract/index.ts';
 import { openKeyboard, type Keyboard } from '../../terminal/keyboard.ts';
 import { Failure } from '../failure.ts';
-import { keepContact, pacer } from '../follow.ts';
+import { reconnecting, backOff } from '../follow.ts';
 import { report, show, type Flags, type Session } from '../session.ts';
 import { checkView } from '../views/administration.ts';
 
@@ -32,8 +32,8 @@ async function carryOut(
   const { api } = session;
   let request = await api.send<ClusterRequest>('POST', ['clusters', name, kind]);
   const route = ['clusters', name, 'requests', request.id];
-  const contact = keepContact(session);
-  const pause = pacer(LONGEST_POLL_MS);
+  const contact = reconnecting(session);
+  const pause = backOff(LONGEST_POLL_MS);
   let keyboard: Keyboard | undefined;
   try {
     while (request.state !== 'succeeded' && request.state !== 'failed') {

@@ -2,7 +2,7 @@ import type { Campaign, LogPiece, LogTail, Stage } from '../../../contract/index
 import { toned } from '../../terminal/text.ts';
 import { routeTo } from '../address.ts';
 import { Failure } from '../failure.ts';
-import { followStream, keepContact } from '../follow.ts';
+import { followStream, reconnecting } from '../follow.ts';
 import type { Flags, Session } from '../session.ts';
 
 interface LogFlags extends Flags {
@@ -42,7 +42,7 @@ export async function logs(
     return;
   }
 
-  const stream = followStream(session, keepContact(session), route, { job, tail });
+  const stream = followStream(session, reconnecting(session), route, { job, tail });
   let last: LogPiece | undefined;
   const endLine = (): void => out.write(last && !last.text.endsWith('\n') ? '\n' : '');
   for await (const { event, data } of stream) {

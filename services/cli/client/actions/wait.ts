@@ -2,7 +2,7 @@ import type { Campaign, Stage } from '../../../contract/index.ts';
 import { toned } from '../../terminal/text.ts';
 import { routeTo } from '../address.ts';
 import { Failure } from '../failure.ts';
-import { hasEnded, keepContact, pacer, requireSuccess } from '../follow.ts';
+import { hasEnded, reconnecting, backOff, requireSuccess } from '../follow.ts';
 import { report, type Flags, type Session } from '../session.ts';
 import { attentionText } from '../views/campaigns.ts';
 import { stateLabel } from '../views/states.ts';
@@ -17,8 +17,8 @@ export async function wait(
 ): Promise<void> {
   const { api, err } = session;
   const signal = flags.timeout === undefined ? undefined : AbortSignal.timeout(flags.timeout);
-  const contact = keepContact(session, { signal });
-  const pause = pacer(LONGEST_POLL_MS, signal);
+  const contact = reconnecting(session, { signal });
+  const pause = backOff(LONGEST_POLL_MS, signal);
   let told = new Set<string>();
 
   async function look(): Promise<Campaign | Stage> {

@@ -3,7 +3,7 @@ import type { Campaign, Event, Stage } from '../../../contract/index.ts';
 import { openScreen, type Screen } from '../../terminal/screen.ts';
 import { toned, type Line } from '../../terminal/text.ts';
 import { routeTo } from '../address.ts';
-import { hasEnded, keepContact, requireSuccess, type Contact } from '../follow.ts';
+import { hasEnded, reconnecting, requireSuccess, type Reconnection } from '../follow.ts';
 import type { Flags, Session } from '../session.ts';
 import { campaignsView } from '../views/campaigns.ts';
 import { liveView, type LiveState } from '../views/live.ts';
@@ -20,7 +20,7 @@ interface WatchFlags extends Flags {
 /** Each look holds the events since the one before. The first holds the latest few. */
 async function* looksAt<Status extends object>(
   { api }: Session,
-  contact: Contact,
+  contact: Reconnection,
   { campaign, interval }: { campaign?: string; interval: number },
   read: () => Promise<Status>,
 ): AsyncGenerator<Status & { events: Event[] }> {
@@ -110,7 +110,7 @@ export async function watch(
 ): Promise<void> {
   const { api, out } = session;
   const display = (json ? asJson : out.isTerminal ? onScreen : inPipe)(session, name);
-  const contact = keepContact(session, { tell: display.tell });
+  const contact = reconnecting(session, { tell: display.tell });
   const looks = looksAt(session, contact, { campaign: name, interval }, async () => {
     if (name === undefined) return { campaigns: await api.list<Campaign>(['campaigns']) };
     const campaign = await api.get<Campaign>(routeTo(name));

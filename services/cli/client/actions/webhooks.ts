@@ -2,7 +2,7 @@ import type { Delivery, NewWebhook, Webhook, WebhookBody } from '../../../contra
 import { facts } from '../../terminal/table.ts';
 import type { Route } from '../address.ts';
 import { Failure } from '../failure.ts';
-import { pacer } from '../follow.ts';
+import { backOff } from '../follow.ts';
 import { confirm, report, show, showList, type Flags, type Session } from '../session.ts';
 import { deliveriesView, lastAttempt, webhooksView, webhookView } from '../views/administration.ts';
 
@@ -80,7 +80,7 @@ export async function ping(session: Session, id: string, flags: Flags): Promise<
   let delivery = await api.send<Delivery>('POST', ['webhooks', id, 'ping']);
   // Deliveries come newest first, so this page starts with it.
   const query = { cursor: String(BigInt(delivery.id) + 1n) };
-  const pause = pacer(LONGEST_POLL_MS);
+  const pause = backOff(LONGEST_POLL_MS);
   const deadline = Date.now() + PING_WAIT_MS;
   while (delivery.history.length === 0) {
     if (Date.now() > deadline) {

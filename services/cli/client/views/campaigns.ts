@@ -4,7 +4,7 @@ import { NONE, table, tableRows } from '../../terminal/table.ts';
 import { hanging, toned, widthOf, wrap, type Line } from '../../terminal/text.ts';
 import { barLength, progressOf, stateLabel } from './states.ts';
 
-export interface Room {
+export interface TableRoom {
   width: number;
 }
 
@@ -94,7 +94,7 @@ export function campaignView(campaign: Campaign, stages: Stage[], width: number)
 }
 
 /** What needs a person comes first, then what is still open. */
-export function campaignsView(campaigns: Campaign[], { width }: Room): Line[] {
+export function campaignsView(campaigns: Campaign[], { width }: TableRoom): Line[] {
   const rank = ({ endedAt, attention }: Campaign): number =>
     endedAt !== null ? 2 : attention.length > 0 ? 0 : 1;
   const length = barLength(width);
