@@ -189,6 +189,7 @@ describe('its own record of its settings', () => {
 
   test('blocks the run, and holds its branches, if it cannot be planned with', () => {
     const { run, theirs, a } = recorded();
+    theirs.save(120);
     a.pin();
     run.set({ planError: 'The batch does not divide.' });
     theirs.answer({ kind: 'settings-read', recorded: { GLOBAL_BATCH: '7' } });

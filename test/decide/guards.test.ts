@@ -178,6 +178,7 @@ describe('a mismatch with the plan', () => {
     expect(main.events('guard.tripped')).toMatchObject([
       { guard: 'plan', action: 'stop', message: 'Off plan.', evidence: { kind: 'rate', step: 25 } },
     ]);
+    expect(main.says).toMatch(/^running: Going back to step 24/);
     job.deleted();
     expect(main.operation).toMatchObject({ kind: 'rollback', step: 24 });
     main.rolledBackTo(20);

@@ -36,6 +36,7 @@ test('a job that began and ended between two scans is still told in order', () =
 test('a held job blocks its stage until the scheduler lets it go', () => {
   const { run, main } = campaign({ main: {} });
   const job = main.submit().poll('held', { comment: 'Too many tries.' });
+  expect(run.news).toEqual(['job.held', 'stage.blocked']);
   run.wait(MINUTE);
   expect(main.says).toBe('blocked: Job 1 is held by the scheduler: Too many tries.');
   expect(main.events('job.held')).toMatchObject([

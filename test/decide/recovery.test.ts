@@ -149,6 +149,7 @@ describe('with no fallback left', () => {
     shift.ask('retry');
     cool.pin();
     expect([shift.jobs, cool.jobs]).toEqual([['pending'], ['pending']]);
+    expect(shift.trips).toEqual(['recover stop']);
   });
 
   test('it fails even if it has saved its last checkpoint', () => {
@@ -159,11 +160,11 @@ describe('with no fallback left', () => {
 });
 
 test.for([
-  ['failed jobs', { retries: 0 }, (job) => job.train(105).crash()],
+  ['failed jobs', { retries: 0 }, (job) => job.crash()],
   ['a guard', { guards: { divergence: 'stop' } }, (job) => job.train(105, nanAt(105)).deleted()],
 ])('a retry after %s does not waive the level', ([, fields, stop]) => {
   const { shift, job } = recovering({}, fields);
-  stop(job);
+  stop(job.train(104));
   shift.ask('retry');
   shift.start().train(120, { recoveredTo: 2.5 });
   expect(shift.trips.at(-1)).toBe('recover fallback');
@@ -205,4 +206,10 @@ test.for([
     },
   ]);
   expect(shift.jobs).toEqual(['running']);
+});
+
+test('a stage with no log at all goes on too, once its checkpoints reach the step', () => {
+  const { shift } = recovering();
+  shift.save(120);
+  expect(shift.trips).toEqual(['recover alert']);
 });

@@ -45,6 +45,16 @@ test('a stage is not opened again while its source is being deleted, and then pi
   expect([cool.events('checkpoint.pinned').length, cool.operation]).toEqual([2, null]);
 });
 
+test('a release that waits behind other file work is called off by a retry', () => {
+  const { cool, job } = pinned({ training: { rangeTestFile: '/table' } });
+  job.finish();
+  cool.ask('cancel');
+  cool.ask('release');
+  cool.ask('retry');
+  cool.answer({ kind: 'suggested', rate: 0.0003 });
+  expect([cool.state, cool.operation]).toEqual(['succeeded', null]);
+});
+
 describe('with `releaseSource`', () => {
   test('the pin goes once the stage has succeeded', () => {
     const { cool, job } = pinned({ releaseSource: true });

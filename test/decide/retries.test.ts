@@ -175,6 +175,17 @@ describe('with successors', () => {
     expect(main.jobs).toEqual(['queued', 'pending']);
   });
 
+  test('one that is dropped when no other is left is replaced at once', () => {
+    const { main } = campaign({ main: { queueAhead: 1 } });
+    const [first, second] = [main.start(), main.submit()];
+    main.save(10);
+    main.run.atOnce(() => {
+      first.crash();
+      second.end();
+    });
+    expect(main.jobs).toEqual(['pending']);
+  });
+
   test('one that ran and crashed spends a retry like any job', () => {
     const { main, first, second } = chain({ retries: 1 });
     first.crash();
@@ -191,6 +202,7 @@ describe('with successors', () => {
       reason: 'cancelled',
       why: 'the stage failed',
     });
+    expect(first.status.stop).toBeNull();
     second.deleted();
     third.deleted();
     expect(main.state).toBe('failed');
@@ -223,6 +235,16 @@ describe('with successors', () => {
     const { main, third } = chain();
     third.deleted();
     expect(main.jobs).toEqual(['running', 'queued, to withdraw']);
+  });
+
+  test.for([
+    ['queued', 'queued: Stopping: waiting for the scheduler to confirm it.'],
+    ['held', 'blocked: Job 2 was deleted by someone else.'],
+  ])('deleting one takes back a first job that is only %s', ([state, says]) => {
+    const { main } = campaign({ main: { queueAhead: 1 } });
+    main.submit().poll(state);
+    main.submit().deleted();
+    expect([main.says, main.jobs]).toEqual([says, [`${state}, to withdraw`]]);
   });
 
   describe('while Anneal was away', () => {

@@ -157,6 +157,13 @@ describe('a rollback that fails', () => {
     expect(main.operation).toMatchObject({ kind: 'rollback', step: 30 });
   });
 
+  test('blocks a branch that has not started too', () => {
+    const { cool } = campaign({ main: {}, cool: { from: 'main', at: 20 } });
+    cool.ask('rollback', 20);
+    cool.failOperation('Permission denied.');
+    expect(cool.says).toBe('blocked: Permission denied.');
+  });
+
   test('does not let the stage succeed with the checkpoint that was to be abandoned', () => {
     const { main } = campaign({ main: {} });
     main.finish();
@@ -205,7 +212,7 @@ describe('a branch that has not started from an abandoned step', () => {
 
   test('loses its job, and pins the step afresh once it is saved again', () => {
     const { main, cool, job } = training(branches);
-    const firstPin = cool.operation.pin;
+    expect(cool.operation.pin).toBe('main 20 0');
     cool.pin();
     const queued = cool.submit();
     main.ask('rollback', 10);
@@ -216,7 +223,7 @@ describe('a branch that has not started from an abandoned step', () => {
     main.rolledBackTo(10);
     expect(cool.says).toBe('waiting: Waiting for step 20 of main, now at 10.');
     main.save(20);
-    expect(cool.operation.pin).not.toBe(firstPin);
+    expect(cool.operation.pin).toBe('main 20 1');
     cool.start();
     expect(cool.events('checkpoint.pinned')).toHaveLength(2);
     expect(cool.status.sourceAbandoned).toBe(false);

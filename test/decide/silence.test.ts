@@ -57,7 +57,7 @@ describe('a job that shows nothing new for 30 minutes', () => {
 
   test('has not stalled if it is a task, whose output is not judged', () => {
     const { run, task } = campaign({ task: { kind: 'task' } });
-    task.start();
+    task.start().log({ error: 'Permission denied.' });
     run.wait(HOUR);
     expect(task.trips).toEqual([]);
   });

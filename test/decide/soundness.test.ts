@@ -22,6 +22,15 @@ function branching(log, fields = {}) {
 
 const atStep = (step) => ({ last: { step, at: 0 } });
 
+test('after a divergence that is rolled back, a branch runs from the step saved again', () => {
+  const { main, late, job } = branching({});
+  job.train(35, nanAt(15)).deleted();
+  main.rolledBackTo(10);
+  main.save(20);
+  late.pin();
+  expect(late.jobs).toEqual(['pending']);
+});
+
 describe('after a divergence that is not rolled back', () => {
   const diverged = () => branching(nanAt(25, 20), { guards: { divergence: 'alert' } });
 

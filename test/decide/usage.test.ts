@@ -63,6 +63,7 @@ describe('of a job that ran for 4 hours, or 16 node-hours', () => {
 
   test.for([
     ['all is lost if it saved nothing', { reaches: 15 }, 16],
+    ['all is lost if it never took a step', {}, 16],
     ['nothing is lost if it finished', { saves: 100, seenAfter: 1 }, 0],
     ['the steps after its last checkpoint are lost', { saves: 40, reaches: 50 }, 4],
     ['or the time after it, if that is more', { saves: 40, seenAfter: 2, reaches: 50 }, 8],

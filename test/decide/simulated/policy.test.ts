@@ -1,12 +1,9 @@
+// Whole campaigns, with the real planner, on a simulated cluster.
 import { describe, expect, test } from 'vitest';
-import { admit } from '../../../services/decide/admission.ts';
-import { judgeEnding } from '../../../services/decide/ending.ts';
-import { decide } from '../../../services/decide/index.ts';
-import { newJobStatus } from '../../../services/decide/snapshot.ts';
 import { newLog } from '../../../services/logs/read-log.ts';
 import { planOf, simulateAnneal } from '../../support/simulation/anneal.ts';
-import { firstSnapshot } from '../../support/simulation/snapshot.ts';
 import { createCluster } from '../../support/simulation/cluster.ts';
+import { EMPTY_DIGEST, planStage } from '../support/stages.ts';
 
 const MINUTE = 60_000;
 const DAY = 24 * 60 * MINUTE;
@@ -112,33 +109,6 @@ describe('silence', () => {
       'finished',
     ]);
   });
-
-  test.for([
-    ['the cluster was not watched', (snapshot) => (snapshot.cluster.watchedAt = 20 * MINUTE), []],
-    [
-      'the log is not yet read to its end',
-      (snapshot) => (snapshot.stages[0].jobs[0].log.behind = true),
-      [],
-    ],
-    [
-      'the job is suspended',
-      (snapshot) => (snapshot.stages[0].jobs[0].facts.scheduler.state = 'suspended'),
-      [],
-    ],
-    [
-      'the log cannot be read',
-      (snapshot) => (snapshot.stages[0].jobs[0].log.error = 'No.'),
-      ['alert'],
-    ],
-    ['nothing else explains it', () => undefined, ['resubmit']],
-  ])('when %s', ([, change, actions]) => {
-    const { anneal } = run([main()], [['hang', 15]]);
-    anneal.runUntil(20 * MINUTE);
-    const snapshot = structuredClone(anneal.snapshot());
-    snapshot.cluster.watchedAt = 120 * MINUTE;
-    change(snapshot);
-    expect(decide(snapshot, 120 * MINUTE).events.map(({ data }) => data.action)).toEqual(actions);
-  });
 });
 
 describe('a divergence', () => {
@@ -176,46 +146,6 @@ describe('a divergence', () => {
     expect(anneal.events.find(({ type }) => type === 'stage.rolled_back').data.step).toBe(20);
     expect([anneal.snapshot().status.state, cluster.wrongs]).toEqual(['succeeded', []]);
   });
-
-  test('in an external run raises an alert and nothing else', () => {
-    const snapshot = structuredClone(
-      firstSnapshot(
-        planOf({
-          defaults,
-          stages: [{ name: 'main', kind: 'external', checkpointDir: '/run', log: '/run.log' }],
-        }),
-      ),
-    );
-    const divergence = { kind: 'nan', step: 25, since: 24, message: 'NaN.', lines: [] };
-    snapshot.stages[0].log = {
-      digest: { ...newLog().digest, divergence },
-      behind: false,
-      error: null,
-    };
-    snapshot.stages[0].status.savedStep = 30;
-    const { next, events } = decide(snapshot, 0);
-    expect(events.find(({ type }) => type === 'guard.tripped').data.action).toBe('alert');
-    expect(next.stages[0]).toMatchObject({
-      jobs: [],
-      status: { state: 'running', operation: null },
-    });
-  });
-});
-
-test('a final checkpoint is pinned only once its job has ended', () => {
-  const { anneal } = run([
-    main({ until: 20 }),
-    { name: 'next', kind: 'train', from: 'main', length: 10 },
-  ]);
-  anneal.runUntil(15 * MINUTE);
-  const snapshot = structuredClone(anneal.snapshot());
-  snapshot.stages[0].status.savedStep = 20;
-  const [parent, child] = decide(snapshot, 21 * MINUTE).next.stages;
-  expect([parent.status.state, child.status.operation, child.status.reason]).toEqual([
-    'running',
-    null,
-    'Waiting for main to finish.',
-  ]);
 });
 
 test('a pause withdraws successors and leaves the running job', () => {
@@ -239,82 +169,32 @@ test("someone's qdel of a successor ends the chain, but not the job that is runn
   });
 });
 
-const started = { stamp: 0, at: 0, step: 0 };
-const exit = (code, note = 'ran', stamp = 1000) => ({ code, note, stamp, at: stamp, message: '' });
-const said = (more) => ({
-  state: 'ended',
-  cause: null,
-  exitCode: null,
-  usedSeconds: null,
-  ...more,
-});
-
-test.for([
-  ['finished', { started, exit: exit(1) }, {}, 300],
-  ['crashed', { started, exit: exit(0), scheduler: said({ exitCode: 0 }) }],
-  ['crashed', { started, exit: exit(143, 'signal'), scheduler: said({ state: 'gone' }) }],
-  ['crashed', { started, scheduler: said({ state: 'gone' }) }],
-  [
-    'walltime',
-    { started, exit: exit(143, 'signal', 3_590_000), scheduler: said({ state: 'gone' }) },
-  ],
-  [
-    'walltime',
-    { started, scheduler: said({ cause: 'deleted', exitCode: 271, usedSeconds: 3605 }) },
-  ],
-  ['walltime', { started, scheduler: said({ cause: 'walltime' }) }, { node_failure: 'peer lost' }],
-  ['walltime', { started, exit: exit(0) }, { timed_exit: 'exiting program after' }],
-  ['deleted', { started, scheduler: said({ cause: 'deleted', exitCode: 271, usedSeconds: 60 }) }],
-  ['preempted', { started, scheduler: said({ cause: 'preempted' }) }],
-  [
-    'preempted',
-    { started, scheduler: said({ cause: 'deleted', usedSeconds: 60 }) },
-    { preempted: 'DUE TO PREEMPTION' },
-  ],
-  ['node_failure', { started, exit: exit(1) }, { node_failure: 'ping failed' }],
-  [
-    'out_of_memory',
-    { started, exit: exit(0) },
-    { out_of_memory: 'OOM', node_failure: 'peer lost' },
-  ],
-  [
-    'disk_full',
-    { started, scheduler: said({ cause: 'walltime' }) },
-    { disk_full: 'No space left' },
-  ],
-  ['never_started', { scheduler: said({ state: 'gone' }) }],
-  ['refused', { refusal: 'Unknown queue' }],
-])('an ending is called %s (case %#)', ([reason, facts, signs = {}, toStep = 10]) => {
-  const job = {
-    facts,
-    walltimeSeconds: 3600,
-    endStep: 300,
-    comment: null,
-    status: newJobStatus(),
-    log: { digest: { signs } },
-  };
-  expect(judgeEnding(planOf({ defaults, stages: [main()] }).stages[0], job, toStep).reason).toBe(
-    reason,
-  );
-});
-
-test('caps admit by priority, count each queue apart, and put successors last', () => {
-  const job = (id, queue, priority, ahead = false) => ({ id, queue, priority, ahead });
-  const pending = [
-    job(1, 'prod', 9, true),
-    job(2, null, 0),
-    job(3, 'prod', 5),
-    job(4, 'debug', 0),
-    job(5, 'constructor', -1),
-  ];
-  const { admitted, waiting } = admit(pending, [{ queue: 'prod' }], {
-    cluster: 4,
-    queues: { prod: 2 },
-    defaultQueue: 'prod',
+test("the examples' stages and empty log are what the planner and the log reader make", () => {
+  const { stages } = planOf({
+    defaults,
+    stages: [
+      main({ until: 100 }),
+      { name: 'next', kind: 'train', from: 'main', at: 20, length: 30 },
+      { name: 'convert', kind: 'task', from: 'next', command: 'convert' },
+      { name: 'score', kind: 'task', from: 'convert', command: 'score' },
+    ],
   });
-  expect(admitted.map(({ id }) => id)).toEqual([3, 4, 5]);
-  expect(waiting.map(({ job, why }) => [job.id, why.split(' is ')[0]])).toEqual([
-    [2, 'queue prod'],
-    [1, 'the cluster'],
-  ]);
+  const examples = [];
+  for (const [name, fields] of Object.entries({
+    main: {},
+    next: { from: 'main', at: 20 },
+    convert: { kind: 'task', from: 'next' },
+    score: { kind: 'task', from: 'convert' },
+  })) {
+    examples.push(planStage(name, fields, examples));
+  }
+  const essence = ({ source, after, startStep, endStep, checkpoints, training, policy }) => ({
+    source: source && [source.stage, source.step, source.final],
+    steps: [startStep, endStep, checkpoints?.saveEvery],
+    batch: training?.batch.seqLength,
+    after,
+    policy,
+  });
+  expect(examples.map(essence)).toEqual(stages.map(essence));
+  expect(EMPTY_DIGEST).toEqual(newLog().digest);
 });

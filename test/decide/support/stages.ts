@@ -6,9 +6,28 @@ export const SECOND = 1000;
 export const MINUTE = 60 * SECOND;
 export const HOUR = 60 * MINUTE;
 
+const GUARDS = {
+  startupMs: 45 * MINUTE,
+  stallMs: 30 * MINUTE,
+  learnStall: true,
+  divergence: 'rollback',
+  plan: 'stop',
+};
+const NO_GUARDS = {
+  startupMs: null,
+  stallMs: null,
+  learnStall: false,
+  divergence: 'off',
+  plan: 'off',
+};
+
 /** By default: 100 steps of 64 tokens, saved every 10, in jobs of 4 nodes and 6 hours. */
-export function planStage(name: string, fields, earlier: PlannedStage[]): PlannedStage {
-  const parent = earlier.find((stage) => stage.name === fields.from);
+export function planStage(
+  name: string,
+  { from, ...fields },
+  earlier: PlannedStage[],
+): PlannedStage {
+  const parent = earlier.find((stage) => stage.name === from);
   const {
     kind = 'train',
     at = parent?.endStep ?? 0,
@@ -47,14 +66,7 @@ export function planStage(name: string, fields, earlier: PlannedStage[]): Planne
       releaseSource: false,
       settleMs: null,
       ...policy,
-      guards: {
-        startupMs: 45 * MINUTE,
-        stallMs: 30 * MINUTE,
-        learnStall: true,
-        divergence: 'rollback',
-        plan: 'stop',
-        ...guards,
-      },
+      guards: { ...(kind === 'task' ? NO_GUARDS : GUARDS), ...guards },
     },
   };
 }
