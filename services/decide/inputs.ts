@@ -7,7 +7,7 @@ import { awaitsRecovery } from './recovery.ts';
 import { flagAbandoned, isGoingBack, pinName } from './rollback.ts';
 import { awaitRunSettings } from './run-settings.ts';
 import type { StageSnapshot } from './snapshot.ts';
-import { stateOf, type Verdict, type Verdicts, waiting } from './verdicts.ts';
+import { stateOf, type Status, type Verdict, type Verdicts, waiting } from './verdicts.ts';
 
 const PAST_TENSE: Partial<Record<StageState, string>> = {
   failed: 'failed',
@@ -30,7 +30,7 @@ export function awaitInputs(
   }
   if (bestOf) return chooseBest(draft, stage, bestOf, verdicts);
   const earlier = awaitStages(stage.spec.after, verdicts);
-  if (earlier !== null && earlier !== 'go' && earlier.state === 'skipped') return earlier;
+  if (earlier?.state === 'skipped') return earlier;
   // The pin comes before every other wait, since the parent's clean-up does not wait.
   return (
     (source && awaitCheckpoint(draft, stage, source, verdicts)) ??
@@ -41,7 +41,7 @@ export function awaitInputs(
   );
 }
 
-function awaitStages(names: string[], verdicts: Verdicts): Verdict | null {
+function awaitStages(names: string[], verdicts: Verdicts): Status | null {
   const lost = names.find((name) => UNSUCCESSFUL_STAGE.includes(stateOf(verdicts, name)));
   if (lost !== undefined) {
     const reason = `It needs ${lost}, which ${PAST_TENSE[stateOf(verdicts, lost)]}.`;
@@ -63,7 +63,7 @@ function awaitCheckpoint(
   const goingBack = isGoingBack(parent, source.step);
   const saved = (savedStep ?? -1) >= source.step && !goingBack;
   // A final checkpoint that was pinned stays good when its stage is then made longer.
-  const alreadyPinned = stage.status.memory.pinned === pinName(draft, stage) && saved;
+  const pinned = stage.status.memory.pinned === pinName(draft, stage);
   // A job from before the stage was made longer still takes this step for its last, and saves it twice.
   const rewriting = liveJobs(parent).some(
     (job) =>
@@ -71,10 +71,8 @@ function awaitCheckpoint(
       job.status.fromStep !== null &&
       job.status.fromStep < source.step,
   );
-  if (source.final ? state === 'succeeded' || alreadyPinned : saved && !rewriting) {
-    const turnedDown = state === 'failed' && awaitsRecovery(parent);
-    return turnedDown ? awaitStages([source.stage], verdicts) : null;
-  }
+  const turnedDown = state === 'failed' && awaitsRecovery(parent);
+  if (saved && !turnedDown && (source.final ? pinned : !rewriting)) return null;
   if (!parent.spec.checkpoints || saved) return awaitStages([source.stage], verdicts);
 
   const wanted = `step ${source.step} of ${source.stage}`;

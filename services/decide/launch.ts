@@ -12,7 +12,6 @@ export function launchJobs(draft: Draft, verdicts: Verdicts): void {
     withdrawUnwanted(draft, stage, mayRun);
     if (mayRun && wantsJob(draft, stage)) wanting.push(stage);
   }
-  if (wanting.length === 0) return;
 
   // When the budget is short, no successor is queued at the cost of another stage's only job.
   const queued = (stage: StageSnapshot): number => Math.min(liveJobs(stage).length, 1);

@@ -3,25 +3,20 @@ import { ENDED_STAGE } from '../model/states.ts';
 import { branchesOf, type Draft, liveJobs, requestOperation, watchedPast } from './draft.ts';
 import { awaitInputs } from './inputs.ts';
 import type { StageSnapshot } from './snapshot.ts';
-import type { Verdict, Verdicts } from './verdicts.ts';
-
-export function hasEnded(verdict: Verdict | undefined): boolean {
-  return verdict !== undefined && verdict !== 'go' && ENDED_STAGE.includes(verdict.state);
-}
+import { stateOf, type Status, type Verdict, type Verdicts } from './verdicts.ts';
 
 export function judgeStages(draft: Draft): Verdicts {
   const verdicts: Verdicts = new Map();
   for (const stage of draft.stages) verdicts.set(stage.spec.name, judge(draft, stage, verdicts));
 
   // A run with no known end is watched for as long as the campaign has anything else to do.
-  const openEnded = (stage: StageSnapshot): boolean => stage.spec.endStep === null;
-  if (draft.stages.every((stage) => openEnded(stage) || hasEnded(verdicts.get(stage.spec.name)))) {
-    for (const stage of draft.stages.filter(openEnded)) {
-      if (hasEnded(verdicts.get(stage.spec.name)) || branchesOf(draft, stage).length === 0)
-        continue;
-      const reason = 'No stage needs any more of its checkpoints.';
-      verdicts.set(stage.spec.name, { state: 'succeeded', reason });
-    }
+  const open = draft.stages.filter(
+    ({ spec }) => !ENDED_STAGE.includes(stateOf(verdicts, spec.name)),
+  );
+  if (open.every(({ spec }) => spec.endStep === null)) {
+    const reason = 'No stage needs any more of its checkpoints.';
+    for (const { spec } of open.filter((stage) => branchesOf(draft, stage).length > 0))
+      verdicts.set(spec.name, { state: 'succeeded', reason });
   }
   return verdicts;
 }
@@ -43,7 +38,7 @@ function judge(draft: Draft, stage: StageSnapshot, verdicts: Verdicts): Verdict 
   if (!rollback && halt?.by !== 'guard' && hasItsResult(stage)) {
     if (live.length > 0) return winding('Its work is done, and its last job is ending.');
     const done = conclude(draft, stage);
-    if (!halt || hasEnded(done)) return done;
+    if (!halt || ENDED_STAGE.includes(done.state)) return done;
   }
   if (halt) {
     if (halt.state === 'blocked' && state === 'blocked') return halt;
@@ -62,7 +57,7 @@ function hasItsResult({ spec, status }: StageSnapshot): boolean {
   return spec.endStep !== null && status.savedStep !== null && status.savedStep >= spec.endStep;
 }
 
-function conclude(draft: Draft, stage: StageSnapshot): Verdict {
+function conclude(draft: Draft, stage: StageSnapshot): Status {
   const { spec, status } = stage;
   if (spec.training?.rangeTestFile) {
     const rate = draft.status.outcomes[spec.name]?.suggestedRate;

@@ -9,12 +9,7 @@ import {
 } from '../model/states.ts';
 import { type Draft, emit, liveJobs } from './draft.ts';
 import type { JobSnapshot, StageSnapshot } from './snapshot.ts';
-import type { Verdicts } from './verdicts.ts';
-
-interface Status<State> {
-  state: State;
-  reason: string;
-}
+import type { Status, Verdicts } from './verdicts.ts';
 
 /** Called as soon as a start is known, since a short job can begin and end between two scans. */
 export function noteStart(draft: Draft, stage: StageSnapshot, at: number): void {
@@ -47,7 +42,7 @@ export function reportStages(draft: Draft, verdicts: Verdicts): void {
   }
 }
 
-function announce(draft: Draft, stage: StageSnapshot, next: Status<StageState>): void {
+function announce(draft: Draft, stage: StageSnapshot, next: Status): void {
   const { step, loss, validationLoss, startedAt, memory } = stage.status;
   if (next.state === 'running' && startedAt === null) return noteStart(draft, stage, draft.now);
   const type: EventType = next.state === 'running' ? 'stage.resumed' : `stage.${next.state}`;
@@ -61,7 +56,7 @@ function announce(draft: Draft, stage: StageSnapshot, next: Status<StageState>):
   });
 }
 
-function describeJobs(draft: Draft, stage: StageSnapshot): Status<StageState> {
+function describeJobs(draft: Draft, stage: StageSnapshot): Status {
   const live = liveJobs(stage);
   const job = live.find(({ status }) => STARTED_JOB.includes(status.state)) ?? live[0];
   if (job) return describeJob(draft, stage, job);
@@ -75,7 +70,7 @@ function describeJobs(draft: Draft, stage: StageSnapshot): Status<StageState> {
   };
 }
 
-function describeJob(draft: Draft, stage: StageSnapshot, job: JobSnapshot): Status<StageState> {
+function describeJob(draft: Draft, stage: StageSnapshot, job: JobSnapshot): Status {
   const name = `Job ${job.schedulerId}`;
   const words = job.comment ? `: ${job.comment.replace(/\.$/, '')}.` : '.';
   const { step, startedAt } = stage.status;

@@ -44,7 +44,6 @@ function lostShare(
   const reached = Math.max(toStep, job.log?.digest.last?.step ?? toStep);
   const bySteps = (reached - toStep) / (reached - fromStep);
   const { savedStep, savedAt } = stage.status;
-  const sawSave =
-    savedStep === toStep && savedAt !== null && savedAt > startedAt && savedAt < endedAt;
+  const sawSave = savedStep === toStep && savedAt !== null && savedAt > startedAt;
   return Math.max(bySteps, sawSave ? (endedAt - savedAt) / (endedAt - startedAt) : 0);
 }
