@@ -17,7 +17,7 @@ function namesIn(planned: PlannedGroups, group: string): string[] {
 
 /** Round n takes every stage's nth alternative, so that the work is linear in their number. */
 export function checkAlternatives(
-  steps: PassEntry[],
+  entries: PassEntry[],
   planning: Omit<Planning, 'membersNamed'>,
   planned: PlannedGroups,
 ): void {
@@ -25,12 +25,12 @@ export function checkAlternatives(
   const affected = new Map<string, PassEntry>();
   let rounds = 0;
   let stages = 0;
-  for (const step of steps) {
-    const alternatives = alternativesIn(step, planned);
-    if (alternatives === 1 && !step.needs.some((need) => affected.has(need))) continue;
-    affected.set(step.group.name, step);
+  for (const entry of entries) {
+    const alternatives = alternativesIn(entry, planned);
+    if (alternatives === 1 && !entry.needs.some((need) => affected.has(need))) continue;
+    affected.set(entry.group.name, entry);
     rounds = Math.max(rounds, alternatives);
-    stages += planned.get(step.group.name)?.size ?? 0;
+    stages += planned.get(entry.group.name)?.size ?? 0;
   }
   if (rounds * stages > MAX_REPLANNED_STAGES) {
     const message = `${stages} stages follow ${rounds} fallbacks or candidates, which is too many to check.`;

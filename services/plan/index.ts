@@ -24,7 +24,7 @@ function choicesIn(outcomes: Outcomes): Choices {
 }
 
 /** The groups that can be planned, each after those that it needs. */
-function stepsOf(definition: Definition, errors: MistakeSet): PassEntry[] {
+function entriesOf(definition: Definition, errors: MistakeSet): PassEntry[] {
   const { order, needs, mistakes } = readGraph(definition);
   for (const mistake of mistakes) addMistake(errors, mistake);
   const broken = new Set(mistakes.map(({ path }) => path.split('.', 1)[0]));
@@ -45,8 +45,8 @@ export function plan(
   begun: BegunStages = new Map(),
 ): Plan {
   const errors: MistakeSet = new Map();
-  const steps = stepsOf(definition, errors);
-  const tooMany = firstTooMany(steps.map(({ group }) => group));
+  const entries = entriesOf(definition, errors);
+  const tooMany = firstTooMany(entries.map(({ group }) => group));
   if (tooMany) refusePlan(errors, tooMany.path, TOO_MANY_STAGES);
 
   const outputDir = withoutEndSlash(
@@ -58,7 +58,7 @@ export function plan(
     target,
     outputDir,
     defaults: layOver(null, settingsIn(definition.defaults ?? {}), 'defaults'),
-    groups: new Map(steps.map(({ group }) => [group.name, group])),
+    groups: new Map(entries.map(({ group }) => [group.name, group])),
     choices: choicesIn(outcomes),
     errors,
     warnings: new Map() as MistakeSet,
@@ -66,8 +66,8 @@ export function plan(
     text: { size: 0 },
   };
   const planned: PlannedGroups = new Map();
-  runPass(steps, planning, planned);
-  checkAlternatives(steps, planning, planned);
+  runPass(entries, planning, planned);
+  checkAlternatives(entries, planning, planned);
 
   const stages = [...planned.values()].flatMap((members) =>
     [...members.values()].flatMap((member) => member.stages),

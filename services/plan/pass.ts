@@ -109,14 +109,14 @@ function planGroup(pass: Pass, group: Group): (Member | null)[] {
 
 /** Plans the groups, in order, into `planned`. One that needs a group that failed is left out. */
 export function runPass(
-  steps: PassEntry[],
+  entries: PassEntry[],
   shared: Omit<Planning, 'membersNamed'>,
   planned: PlannedGroups,
 ): void {
   const planning = { ...shared, membersNamed: (name: string) => membersNamed(planned, name) };
   const pass = { planning, planned };
   const owners = new Map<string, Group>();
-  for (const { group, needs } of steps) {
+  for (const { group, needs } of entries) {
     planned.delete(group.name);
     if (!needs.every((need) => planned.has(need))) continue;
     const members = planGroup(pass, group).filter((member) => member !== null);

@@ -43,12 +43,12 @@ export function overlaps(
     const watched = segmentsOf(stage.checkpoints.dir);
     if (watched.slice(0, output.length).some((segment, index) => segment !== output[index]))
       return [];
-    const worker = watched[output.length];
-    if (worker !== undefined && !launched.has(worker)) return [];
+    const owner = watched[output.length];
+    if (owner !== undefined && !launched.has(owner)) return [];
     const message =
-      worker === undefined
+      owner === undefined
         ? `The campaign's outputDir, ${outputDir}, is in this folder, where Anneal must not write. Set another \`outputDir\`.`
-        : `This is in the folder of stage ${worker}. Rename that stage, or set another \`outputDir\`.`;
+        : `This is in the folder of stage ${owner}. Rename that stage, or set another \`outputDir\`.`;
     return [{ path: pathOf(stage), message }];
   });
 }

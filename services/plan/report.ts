@@ -11,7 +11,7 @@ interface Entry {
 
 export type MistakeSet = Map<string, Entry>;
 
-/** Findings with the same key count as one. */
+/** Mistakes with the same key count as one. */
 export function addMistakeOnce(mistakes: MistakeSet, key: string, mistake: Mistake): void {
   let entry = mistakes.get(key);
   if (!entry) {

@@ -2,7 +2,7 @@
 import { parseNumber } from '../../model/quantities.ts';
 import { fixedByArch } from '../../trainers/megatron-deepspeed/review.ts';
 import { PASSED_ON, runRecord } from '../../trainers/megatron-deepspeed/run-record.ts';
-import { given, type RunSettings } from '../../trainers/trainer.ts';
+import { withoutUnset, type RunSettings } from '../../trainers/trainer.ts';
 import { type Cooldown, type CooldownOptions, countIn } from './cooldown-options.ts';
 import { readOption } from './options.ts';
 import { readRunRecord } from './run-settings.ts';
