@@ -58,11 +58,11 @@ describe('a loss that swings', () => {
     expect(huggingFace([LOW, leap, leap, 50]).divergence?.step).toBe(51);
   });
 
-  test('must halve between its leaps, and double in each', () => {
-    expect(swung(huggingFace([LOW, lines(40, 101, 50)]))).toBe(true);
-    expect(swung(huggingFace([LOW, lines(40, 101, 50.5)]))).toBe(false);
-    expect(swung(huggingFace([LOW, 100, lines(40, 40, 81)]))).toBe(true);
-    expect(swung(huggingFace([LOW, 100, lines(40, 40, 80)]))).toBe(false);
+  test('must halve after one leap, and then double, to have leapt again', () => {
+    expect(huggingFace([LOW, 100, 49, 200, 2])).toMatchObject(suspect(20));
+    expect(huggingFace([LOW, 100, 50, 200, 2])).toMatchObject(HEALTHY);
+    expect(huggingFace([LOW, 100, 40, 81, 2])).toMatchObject(suspect(20));
+    expect(huggingFace([LOW, 100, 40, 80, 2])).toMatchObject(HEALTHY);
   });
 
   test('may take several lines over each leap', () => {
