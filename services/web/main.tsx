@@ -3,7 +3,7 @@ import { createRoot } from 'react-dom/client';
 import { acceptSignInLinks } from './api/session.ts';
 import { applyTheme } from './lib/theme.ts';
 import './styles/index.css';
-import { App } from './views/shell/App.tsx';
+import { App } from './views/app/App.tsx';
 
 acceptSignInLinks();
 applyTheme();

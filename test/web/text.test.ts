@@ -5,7 +5,7 @@ import { links } from '../../services/web/lib/links.ts';
 import { sorted } from '../../services/web/lib/sort.ts';
 import { spansOf } from '../../services/web/views/campaign/job-spans.ts';
 import { decodeFile, spanOfLine } from '../../services/web/views/editor/text.ts';
-import { concernsOf } from '../../services/web/views/overview/concerns.ts';
+import { concernsOf } from '../../services/web/views/overview/attention.ts';
 import { appendPiece, MOST_LINES } from '../../services/web/views/stage/log-text.ts';
 
 test.each([

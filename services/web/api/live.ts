@@ -1,6 +1,6 @@
 // One event stream for the whole page. An event only means "look again": what is shown is always
 // read afresh, so a missed event cannot leave a wrong picture.
-import { cell } from '../lib/cell.ts';
+import { cell } from '../lib/shared-state.ts';
 import { followStream } from './stream.ts';
 import type { Event } from './types.ts';
 

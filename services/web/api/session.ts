@@ -1,4 +1,4 @@
-import { cell } from '../lib/cell.ts';
+import { cell } from '../lib/shared-state.ts';
 import { recall, remember } from '../lib/storage.ts';
 
 export interface Session {

@@ -1,7 +1,7 @@
 import { useState, type ReactElement } from 'react';
 import { withQuery } from '../api/routes.ts';
 import type { Event, Page } from '../api/types.ts';
-import { useRead } from '../api/use-read.ts';
+import { useRead } from '../api/use-resource.ts';
 import { links } from '../lib/links.ts';
 import { Empty } from './Empty.tsx';
 import { Glyph } from './Glyph.tsx';

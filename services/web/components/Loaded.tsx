@@ -1,7 +1,7 @@
 import type { ReactElement, ReactNode } from 'react';
 import type { ApiError } from '../api/client.ts';
 import { refreshAll } from '../api/live.ts';
-import type { Reading } from '../api/use-read.ts';
+import type { Reading } from '../api/use-resource.ts';
 import { Notice } from './Notice.tsx';
 
 export function Skeleton({ lines = 3 }: { lines?: number }): ReactElement {

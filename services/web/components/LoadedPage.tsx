@@ -1,5 +1,5 @@
 import type { ReactElement, ReactNode } from 'react';
-import type { Reading } from '../api/use-read.ts';
+import type { Reading } from '../api/use-resource.ts';
 import { links } from '../lib/links.ts';
 import { Loaded } from './Loaded.tsx';
 import { PageHead } from './PageHead.tsx';

@@ -1,5 +1,5 @@
 import { useEffect, type ReactElement, type ReactNode } from 'react';
-import { cell } from '../lib/cell.ts';
+import { cell } from '../lib/shared-state.ts';
 import { StateLabel } from './StateLabel.tsx';
 import { lookOf, type State } from './states.ts';
 

@@ -1,4 +1,4 @@
-import { cell, useCell } from './cell.ts';
+import { cell, useCell } from './shared-state.ts';
 
 const now = cell(Date.now());
 setInterval(() => now.set(Date.now()), 1000);

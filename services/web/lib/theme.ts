@@ -1,4 +1,4 @@
-import { cell } from './cell.ts';
+import { cell } from './shared-state.ts';
 import { recall, remember } from './storage.ts';
 
 export type Theme = 'light' | 'dark';

@@ -6,7 +6,7 @@ import { Table, type Column } from '../../components/Table.tsx';
 import { toCsv } from '../../lib/csv.ts';
 import { saveFile } from '../../lib/download.ts';
 import { formatCount, formatHours, formatLoss, formatTokens, NONE } from '../../lib/format.ts';
-import type { Run } from '../../picture/run.ts';
+import type { Run } from '../../charts/stage-tree.ts';
 import { figureColumn, nameColumn, STATE_COLUMN } from './stage-columns.tsx';
 
 const EXPORTED = [

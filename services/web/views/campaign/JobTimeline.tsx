@@ -1,7 +1,7 @@
 import { useState, type ReactElement } from 'react';
 import { routes, withQuery } from '../../api/routes.ts';
 import type { Job, Page } from '../../api/types.ts';
-import { useRead } from '../../api/use-read.ts';
+import { useRead } from '../../api/use-resource.ts';
 import { Empty } from '../../components/Empty.tsx';
 import { Loaded } from '../../components/Loaded.tsx';
 import { Panel } from '../../components/Panel.tsx';
@@ -11,7 +11,7 @@ import { More } from '../../components/Table.tsx';
 import { useNow } from '../../lib/clock.ts';
 import { formatDuration, formatTime, NONE } from '../../lib/format.ts';
 import { links } from '../../lib/links.ts';
-import { lengthOf, type Range } from '../../picture/range.ts';
+import { lengthOf, type Range } from '../../charts/range.ts';
 import { extentOfJobs, spansOf } from './job-spans.ts';
 
 export const JOB_EVENTS = /^(job|stage)\./;

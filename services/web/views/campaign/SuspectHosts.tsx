@@ -1,7 +1,7 @@
 import type { ReactElement } from 'react';
 import { routes } from '../../api/routes.ts';
 import type { Page, SuspectHost } from '../../api/types.ts';
-import { useRead } from '../../api/use-read.ts';
+import { useRead } from '../../api/use-resource.ts';
 import { Notice } from '../../components/Notice.tsx';
 
 const JOB_ENDED = /^job\.ended/;

@@ -1,5 +1,5 @@
 import type { Job } from '../../api/types.ts';
-import type { Range } from '../../picture/range.ts';
+import type { Range } from '../../charts/range.ts';
 
 export interface JobSpans {
   queued: Range;

@@ -8,7 +8,7 @@ import { Panel } from '../../components/Panel.tsx';
 import { StateLabel } from '../../components/StateLabel.tsx';
 import { Time } from '../../components/Time.tsx';
 import { CheckResults } from './CheckResults.tsx';
-import { troubleOf } from './trouble.ts';
+import { troubleOf } from './warning.ts';
 import { useClusterRequest } from './use-cluster-request.tsx';
 
 const SCHEDULERS = { pbs: 'PBS', slurm: 'Slurm' };

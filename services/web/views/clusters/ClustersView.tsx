@@ -1,6 +1,6 @@
 import type { ReactElement } from 'react';
 import type { Cluster } from '../../api/types.ts';
-import type { Reading } from '../../api/use-read.ts';
+import type { Reading } from '../../api/use-resource.ts';
 import { Empty } from '../../components/Empty.tsx';
 import { Loaded } from '../../components/Loaded.tsx';
 import { Notice } from '../../components/Notice.tsx';

@@ -3,7 +3,7 @@ import { request, type ApiError } from '../../api/client.ts';
 import { routes } from '../../api/routes.ts';
 import type { ClusterRequest } from '../../api/types.ts';
 import { useAction } from '../../api/use-action.ts';
-import { useRead } from '../../api/use-read.ts';
+import { useRead } from '../../api/use-resource.ts';
 import { Dialog } from '../../components/Dialog.tsx';
 import { Notice } from '../../components/Notice.tsx';
 import { path } from '../../lib/links.ts';

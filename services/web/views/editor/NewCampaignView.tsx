@@ -2,7 +2,7 @@ import { useState, type ReactElement } from 'react';
 import { requestJson } from '../../api/client.ts';
 import { useMay } from '../../api/me.ts';
 import type { Cluster, Example, Plan, PostedCampaign } from '../../api/types.ts';
-import { useList } from '../../api/use-read.ts';
+import { useList } from '../../api/use-resource.ts';
 import { Confirm } from '../../components/Confirm.tsx';
 import { TO_CAMPAIGNS } from '../../components/LoadedPage.tsx';
 import { Notice } from '../../components/Notice.tsx';
@@ -10,13 +10,13 @@ import { PageHead } from '../../components/PageHead.tsx';
 import { plural } from '../../lib/format.ts';
 import { links } from '../../lib/links.ts';
 import { go } from '../../lib/location.ts';
-import { useDraft } from './drafts.ts';
-import { findingsOf } from './findings.ts';
+import { useDraft } from './unsaved-text.ts';
+import { findingsOf } from './diagnostics.ts';
 import { OpenFile } from './OpenFile.tsx';
 import { PlanPreview } from './PlanPreview.tsx';
-import { Source } from './Source.tsx';
+import { Source } from './DefinitionPanel.tsx';
 import { useDryRun } from './use-dry-run.ts';
-import { Verdict } from './Verdict.tsx';
+import { Verdict } from './DryRunStatus.tsx';
 
 const NO_EVENTS = /^$/;
 

@@ -6,14 +6,14 @@ import { Skeleton } from '../../components/Loaded.tsx';
 import { Notice } from '../../components/Notice.tsx';
 import { Panel } from '../../components/Panel.tsx';
 import { plural } from '../../lib/format.ts';
-import { Chart } from '../../picture/Chart.tsx';
-import { rateLayers } from '../../picture/layers.ts';
-import { Picture } from '../../picture/Picture.tsx';
-import { runOf } from '../../picture/run.ts';
-import { Tree } from '../../picture/Tree.tsx';
-import { useZoom } from '../../picture/use-zoom.ts';
+import { Chart } from '../../charts/Chart.tsx';
+import { rateLayers } from '../../charts/layers.ts';
+import { Picture } from '../../charts/ZoomPanel.tsx';
+import { runOf } from '../../charts/stage-tree.ts';
+import { Tree } from '../../charts/TreeChart.tsx';
+import { useZoom } from '../../charts/use-zoom.ts';
 import { DataMix } from '../stage/DataMix.tsx';
-import { PlanFacts } from '../stage/PlanFacts.tsx';
+import { PlanFacts } from '../stage/PlanDetails.tsx';
 import type { DryRun } from './use-dry-run.ts';
 
 function curveOf({ name, lrCurve }: PlanStage): Curve {

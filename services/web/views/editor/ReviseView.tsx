@@ -3,7 +3,7 @@ import { request } from '../../api/client.ts';
 import { useMay } from '../../api/me.ts';
 import { routes } from '../../api/routes.ts';
 import type { Campaign, Revised, RevisionDetail } from '../../api/types.ts';
-import { useRead } from '../../api/use-read.ts';
+import { useRead } from '../../api/use-resource.ts';
 import { CopyButton } from '../../components/Code.tsx';
 import { Confirm } from '../../components/Confirm.tsx';
 import { LoadedPage } from '../../components/LoadedPage.tsx';
@@ -12,13 +12,13 @@ import { PageHead } from '../../components/PageHead.tsx';
 import { links } from '../../lib/links.ts';
 import { go } from '../../lib/location.ts';
 import { DifferencePanel, summaryOf } from './DifferencePanel.tsx';
-import { useDraft } from './drafts.ts';
-import { findingsOf } from './findings.ts';
+import { useDraft } from './unsaved-text.ts';
+import { findingsOf } from './diagnostics.ts';
 import { OpenFile } from './OpenFile.tsx';
 import { PlanPreview } from './PlanPreview.tsx';
-import { Source } from './Source.tsx';
+import { Source } from './DefinitionPanel.tsx';
 import { useDryRun } from './use-dry-run.ts';
-import { Verdict } from './Verdict.tsx';
+import { Verdict } from './DryRunStatus.tsx';
 
 const REVISED = /^campaign\.revised/;
 

@@ -1,6 +1,6 @@
 import { useState, type ReactElement } from 'react';
 import { isOpen, type Campaign } from '../../api/types.ts';
-import type { Reading } from '../../api/use-read.ts';
+import type { Reading } from '../../api/use-resource.ts';
 import { Empty } from '../../components/Empty.tsx';
 import { Figure, Figures } from '../../components/Figures.tsx';
 import { Loaded } from '../../components/Loaded.tsx';

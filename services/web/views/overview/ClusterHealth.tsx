@@ -1,6 +1,6 @@
 import type { ReactElement } from 'react';
 import type { Cluster } from '../../api/types.ts';
-import type { Reading } from '../../api/use-read.ts';
+import type { Reading } from '../../api/use-resource.ts';
 import { Loaded } from '../../components/Loaded.tsx';
 import { Panel } from '../../components/Panel.tsx';
 import { StateLabel } from '../../components/StateLabel.tsx';
@@ -8,7 +8,7 @@ import { Time } from '../../components/Time.tsx';
 import { plural } from '../../lib/format.ts';
 import { links } from '../../lib/links.ts';
 import { NoClusters } from '../clusters/ClustersView.tsx';
-import { troubleOf } from '../clusters/trouble.ts';
+import { troubleOf } from '../clusters/warning.ts';
 
 function Row({ cluster }: { cluster: Cluster }): ReactElement {
   const { name, state, liveJobs, polledAt } = cluster;

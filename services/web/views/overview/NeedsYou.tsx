@@ -4,7 +4,7 @@ import { Panel } from '../../components/Panel.tsx';
 import { StateLabel } from '../../components/StateLabel.tsx';
 import { More } from '../../components/Table.tsx';
 import { useClusterRequest } from '../clusters/use-cluster-request.tsx';
-import type { Concern } from './concerns.ts';
+import type { Concern } from './attention.ts';
 
 const FIRST = 5;
 

@@ -1,7 +1,7 @@
 import type { ReactElement } from 'react';
 import { useMay } from '../../api/me.ts';
 import { isOpen, type Campaign, type Cluster } from '../../api/types.ts';
-import type { Reading } from '../../api/use-read.ts';
+import type { Reading } from '../../api/use-resource.ts';
 import { Activity } from '../../components/Activity.tsx';
 import { Icon } from '../../components/Icon.tsx';
 import { PageHead } from '../../components/PageHead.tsx';
@@ -9,7 +9,7 @@ import { plural } from '../../lib/format.ts';
 import { links } from '../../lib/links.ts';
 import { CampaignList } from './CampaignList.tsx';
 import { ClusterHealth } from './ClusterHealth.tsx';
-import type { Concern } from './concerns.ts';
+import type { Concern } from './attention.ts';
 import { NeedsYou } from './NeedsYou.tsx';
 
 export interface OverviewProps {

@@ -1,7 +1,7 @@
 import type { ReactElement } from 'react';
 import { routes, withQuery } from '../../api/routes.ts';
 import type { Checkpoint } from '../../api/types.ts';
-import { useList } from '../../api/use-read.ts';
+import { useList } from '../../api/use-resource.ts';
 import { Empty } from '../../components/Empty.tsx';
 import { Loaded } from '../../components/Loaded.tsx';
 import { Panel } from '../../components/Panel.tsx';
@@ -9,7 +9,7 @@ import { StateLabel } from '../../components/StateLabel.tsx';
 import { Table, type Column } from '../../components/Table.tsx';
 import { formatCount, formatTime, formatTokens } from '../../lib/format.ts';
 import { links } from '../../lib/links.ts';
-import { CHECKPOINT_EVENTS } from '../campaign/CampaignPicture.tsx';
+import { CHECKPOINT_EVENTS } from '../campaign/CampaignCharts.tsx';
 
 export function CheckpointTable({
   campaign,

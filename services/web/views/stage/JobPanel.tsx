@@ -1,7 +1,7 @@
 import type { ReactElement } from 'react';
 import type { JobDetail } from '../../api/types.ts';
 import { Code } from '../../components/Code.tsx';
-import { Facts } from '../../components/Facts.tsx';
+import { Facts } from '../../components/PropertyList.tsx';
 import { Panel } from '../../components/Panel.tsx';
 import { StateLabel } from '../../components/StateLabel.tsx';
 import { formatCount, formatDuration, formatHours, plural } from '../../lib/format.ts';

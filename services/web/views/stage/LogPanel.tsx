@@ -1,7 +1,7 @@
 import { useLayoutEffect, useRef, useState, type ReactElement } from 'react';
 import { routes, withQuery } from '../../api/routes.ts';
 import { hasEnded, type LogTail, type Stage } from '../../api/types.ts';
-import { useRead } from '../../api/use-read.ts';
+import { useRead } from '../../api/use-resource.ts';
 import { Download } from '../../components/Download.tsx';
 import { Empty } from '../../components/Empty.tsx';
 import { Filter } from '../../components/Filter.tsx';

@@ -4,7 +4,7 @@ import { routes } from '../../api/routes.ts';
 import { hasEnded, type Stage } from '../../api/types.ts';
 import { Confirm } from '../../components/Confirm.tsx';
 import { formatBytes } from '../../lib/format.ts';
-import { Rollback } from './Rollback.tsx';
+import { Rollback } from './RollbackDialog.tsx';
 
 const COMMANDS = {
   retry: {

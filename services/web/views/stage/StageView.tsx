@@ -2,7 +2,7 @@ import type { ReactElement } from 'react';
 import { useMay } from '../../api/me.ts';
 import { routes } from '../../api/routes.ts';
 import type { StageDetail } from '../../api/types.ts';
-import { useRead } from '../../api/use-read.ts';
+import { useRead } from '../../api/use-resource.ts';
 import { Activity } from '../../components/Activity.tsx';
 import { Code, CopyButton } from '../../components/Code.tsx';
 import { LoadedPage } from '../../components/LoadedPage.tsx';
@@ -16,10 +16,10 @@ import { CheckpointTable } from './CheckpointTable.tsx';
 import { DataMix } from './DataMix.tsx';
 import { JobPanel } from './JobPanel.tsx';
 import { LogPanel } from './LogPanel.tsx';
-import { PlanFacts } from './PlanFacts.tsx';
+import { PlanFacts } from './PlanDetails.tsx';
 import { StageActions } from './StageActions.tsx';
 import { StageFigures } from './StageFigures.tsx';
-import { StagePicture } from './StagePicture.tsx';
+import { StagePicture } from './StageCharts.tsx';
 import { useJob } from './use-job.ts';
 
 function Stage({ campaign, stage }: { campaign: string; stage: StageDetail }): ReactElement {

@@ -1,6 +1,6 @@
 import { routes, withQuery } from '../../api/routes.ts';
 import type { Job, JobDetail, Page } from '../../api/types.ts';
-import { useRead } from '../../api/use-read.ts';
+import { useRead } from '../../api/use-resource.ts';
 import { path } from '../../lib/links.ts';
 import { JOB_EVENTS } from '../campaign/JobTimeline.tsx';
 

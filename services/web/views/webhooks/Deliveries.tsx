@@ -2,7 +2,7 @@ import { useState, type ReactElement } from 'react';
 import { request } from '../../api/client.ts';
 import { withQuery } from '../../api/routes.ts';
 import type { Delivery, Page } from '../../api/types.ts';
-import { useRead } from '../../api/use-read.ts';
+import { useRead } from '../../api/use-resource.ts';
 import { ActionButton } from '../../components/ActionButton.tsx';
 import { Empty } from '../../components/Empty.tsx';
 import { Loaded } from '../../components/Loaded.tsx';

@@ -1,7 +1,7 @@
 import type { ReactElement } from 'react';
 import { useMay } from '../../api/me.ts';
 import type { Webhook } from '../../api/types.ts';
-import { useList } from '../../api/use-read.ts';
+import { useList } from '../../api/use-resource.ts';
 import { Empty } from '../../components/Empty.tsx';
 import { Loaded } from '../../components/Loaded.tsx';
 import { Notice } from '../../components/Notice.tsx';

@@ -1,6 +1,6 @@
 import type { ReactElement } from 'react';
 import type { PlanStage } from '../../api/types.ts';
-import { Facts } from '../../components/Facts.tsx';
+import { Facts } from '../../components/PropertyList.tsx';
 import { formatCount, formatDuration, formatTokens, plural } from '../../lib/format.ts';
 
 function batchOf({ seqLength, global, finalGlobal }: NonNullable<PlanStage['batch']>): string {

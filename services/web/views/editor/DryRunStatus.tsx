@@ -1,7 +1,7 @@
 import type { ReactElement } from 'react';
 import { Glyph } from '../../components/Glyph.tsx';
 import { plural } from '../../lib/format.ts';
-import type { Finding } from './findings.ts';
+import type { Finding } from './diagnostics.ts';
 import type { DryRun } from './use-dry-run.ts';
 
 interface VerdictProps {

@@ -2,7 +2,7 @@ import type { ReactElement } from 'react';
 import { connection } from '../../api/live.ts';
 import type { Me } from '../../api/types.ts';
 import { IconButton } from '../../components/Icon.tsx';
-import { useCell } from '../../lib/cell.ts';
+import { useCell } from '../../lib/shared-state.ts';
 import { links } from '../../lib/links.ts';
 import { usePath } from '../../lib/location.ts';
 import { switchTheme, theme } from '../../lib/theme.ts';

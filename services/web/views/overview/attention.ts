@@ -1,7 +1,7 @@
 import type { Attention, Campaign, Cluster } from '../../api/types.ts';
 import type { State } from '../../components/states.ts';
 import { links } from '../../lib/links.ts';
-import { troubleOf } from '../clusters/trouble.ts';
+import { troubleOf } from '../clusters/warning.ts';
 
 /** Something that needs a person. */
 export interface Concern {

@@ -1,8 +1,8 @@
 import type { ReactElement } from 'react';
 import { createPortal } from 'react-dom';
-import { Facts } from '../components/Facts.tsx';
+import { Facts } from '../components/PropertyList.tsx';
 import { StateLabel } from '../components/StateLabel.tsx';
-import { useCell } from '../lib/cell.ts';
+import { useCell } from '../lib/shared-state.ts';
 import { hover } from './hover.ts';
 import { clamp } from './range.ts';
 

@@ -1,6 +1,6 @@
 import type { PointerEvent } from 'react';
-import { cell } from '../lib/cell.ts';
-import type { RunStage } from './run.ts';
+import { cell } from '../lib/shared-state.ts';
+import type { RunStage } from './stage-tree.ts';
 
 export interface Hover {
   stage: RunStage;

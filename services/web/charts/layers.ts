@@ -1,6 +1,6 @@
 import type { Curve, Series } from '../api/types.ts';
 import { linesOf, withDetail, type Lines } from './lines.ts';
-import type { Run } from './run.ts';
+import type { Run } from './stage-tree.ts';
 import { smooth } from './smooth.ts';
 
 /** What the API gave for the whole run, and for the range in view. */

@@ -8,8 +8,8 @@ import { Cursor } from './Cursor.tsx';
 import { listenForGestures } from './gestures.ts';
 import { hover, setHover, spotlight } from './hover.ts';
 import { frameOf, panned, zoomed, type Frame } from './range.ts';
-import { Readout } from './Readout.tsx';
-import { branchesOf, rangeAround, type Run } from './run.ts';
+import { Readout } from './Tooltip.tsx';
+import { branchesOf, rangeAround, type Run } from './stage-tree.ts';
 import type { Zoom } from './use-zoom.ts';
 
 interface PictureProps {

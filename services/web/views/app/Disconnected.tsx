@@ -1,7 +1,7 @@
 import type { ReactElement } from 'react';
 import { connection } from '../../api/live.ts';
 import { Notice } from '../../components/Notice.tsx';
-import { useCell } from '../../lib/cell.ts';
+import { useCell } from '../../lib/shared-state.ts';
 import { formatTime } from '../../lib/format.ts';
 
 export function Disconnected(): ReactElement | null {

@@ -2,12 +2,12 @@ import { useState, type ReactElement } from 'react';
 import { request } from '../../api/client.ts';
 import { routes, withQuery } from '../../api/routes.ts';
 import type { Checkpoint, Stage } from '../../api/types.ts';
-import { useList } from '../../api/use-read.ts';
+import { useList } from '../../api/use-resource.ts';
 import { Confirm } from '../../components/Confirm.tsx';
 import { Loaded } from '../../components/Loaded.tsx';
 import { Notice } from '../../components/Notice.tsx';
 import { formatCount, formatTime, plural } from '../../lib/format.ts';
-import { CHECKPOINT_EVENTS } from '../campaign/CampaignPicture.tsx';
+import { CHECKPOINT_EVENTS } from '../campaign/CampaignCharts.tsx';
 
 interface RollbackProps {
   campaign: string;

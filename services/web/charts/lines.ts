@@ -1,7 +1,7 @@
 // The lines of the charts, from the API's columns.
 import type { Series } from '../api/types.ts';
 import type { Range } from './range.ts';
-import { positionOf, type Run } from './run.ts';
+import { positionOf, type Run } from './stage-tree.ts';
 
 export interface Point {
   x: number;

@@ -2,10 +2,10 @@ import { useMemo, type ReactElement } from 'react';
 import { routes } from '../../api/routes.ts';
 import type { Stage } from '../../api/types.ts';
 import { Download } from '../../components/Download.tsx';
-import { LoggedCharts } from '../../picture/LoggedCharts.tsx';
-import { Picture } from '../../picture/Picture.tsx';
-import { runOf } from '../../picture/run.ts';
-import { useZoom } from '../../picture/use-zoom.ts';
+import { LoggedCharts } from '../../charts/LoggedCharts.tsx';
+import { Picture } from '../../charts/ZoomPanel.tsx';
+import { runOf } from '../../charts/stage-tree.ts';
+import { useZoom } from '../../charts/use-zoom.ts';
 
 export function StagePicture({
   campaign,

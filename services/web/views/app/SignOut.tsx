@@ -2,7 +2,7 @@ import { useState, type ReactElement } from 'react';
 import { signOut } from '../../api/session.ts';
 import { Confirm } from '../../components/Confirm.tsx';
 import { IconButton } from '../../components/Icon.tsx';
-import { discardDrafts, hasDrafts } from '../editor/drafts.ts';
+import { discardDrafts, hasDrafts } from '../editor/unsaved-text.ts';
 
 /** A draft can hold secrets, which whoever signs in next must not find. */
 function leave(): void {

@@ -1,5 +1,5 @@
 // All stages in one state share their paths, so 500 stages are a few dozen elements.
-import type { RunStage } from './run.ts';
+import type { RunStage } from './stage-tree.ts';
 import type { Placed } from './tree-layout.ts';
 
 export interface Paths {

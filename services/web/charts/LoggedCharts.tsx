@@ -1,12 +1,12 @@
 import { useMemo, useState, type ReactElement, type ReactNode } from 'react';
 import type { Curve, Series } from '../api/types.ts';
-import type { Reading } from '../api/use-read.ts';
+import type { Reading } from '../api/use-resource.ts';
 import { Loaded } from '../components/Loaded.tsx';
 import { Toggle } from '../components/Toggle.tsx';
 import { Chart } from './Chart.tsx';
 import { lossLayers, rateLayers } from './layers.ts';
 import type { Frame, Range } from './range.ts';
-import type { Run } from './run.ts';
+import type { Run } from './stage-tree.ts';
 import { useSampled } from './use-sampled.ts';
 
 interface LoggedChartsProps {

@@ -1,7 +1,7 @@
 import type { ReactElement } from 'react';
 import { session } from '../../api/session.ts';
-import { useCell } from '../../lib/cell.ts';
-import { Shell } from './Shell.tsx';
+import { useCell } from '../../lib/shared-state.ts';
+import { Shell } from './Layout.tsx';
 import { SignIn } from './SignIn.tsx';
 
 export function App(): ReactElement {

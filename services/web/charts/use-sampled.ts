@@ -1,10 +1,10 @@
 import { useMemo } from 'react';
 import { routes, withQuery } from '../api/routes.ts';
-import { useList, type Reading } from '../api/use-read.ts';
+import { useList, type Reading } from '../api/use-resource.ts';
 import { useSettled } from '../lib/hooks.ts';
 import type { Sampled } from './layers.ts';
 import { lengthOf, zoomed, type Range } from './range.ts';
-import type { Run, Strand } from './run.ts';
+import type { Run, Strand } from './stage-tree.ts';
 
 const POINTS = 2400;
 const SETTLE_MS = 120;

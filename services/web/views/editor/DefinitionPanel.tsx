@@ -1,7 +1,7 @@
 import { useRef, type ReactElement, type ReactNode } from 'react';
 import { Glyph } from '../../components/Glyph.tsx';
 import { Panel } from '../../components/Panel.tsx';
-import type { Finding } from './findings.ts';
+import type { Finding } from './diagnostics.ts';
 import { spanOfLine } from './text.ts';
 
 /** As editor.css has them. */

@@ -3,7 +3,7 @@ import { lookOf, type Tone } from '../components/states.ts';
 import type { Layer } from './layers.ts';
 import { pointsIn, type Point } from './lines.ts';
 import { clamp, lengthOf, pixelAt, type Frame, type Range } from './range.ts';
-import type { Run, Strand } from './run.ts';
+import type { Run, Strand } from './stage-tree.ts';
 
 export interface Scene {
   run: Run;

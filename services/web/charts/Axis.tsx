@@ -1,7 +1,7 @@
 import type { ReactElement } from 'react';
 import { formatCount, formatTokens } from '../lib/format.ts';
 import { clamp, lengthOf, pixelAt, ticksOf, type Frame, type Range } from './range.ts';
-import type { Run } from './run.ts';
+import type { Run } from './stage-tree.ts';
 
 /** With as many digits as it takes to tell the places in `range` apart. */
 export function formatPosition(value: number, unit: Run['unit'], range: Range): string {

@@ -1,6 +1,6 @@
 // Drafts outlive a visit to another view, and a token that expires. They can hold secrets, so
 // they are never put in the browser's storage: the browser warns before they are lost instead.
-import { cell, useCell } from '../../lib/cell.ts';
+import { cell, useCell } from '../../lib/shared-state.ts';
 
 export interface Draft {
   text: string;

@@ -1,6 +1,6 @@
 import { useEffectEvent, useLayoutEffect, useMemo, useRef } from 'react';
 import type { ReactElement, ReactNode } from 'react';
-import { useCell } from '../lib/cell.ts';
+import { useCell } from '../lib/shared-state.ts';
 import { formatCount, formatLoss, formatRate } from '../lib/format.ts';
 import { theme } from '../lib/theme.ts';
 import { formatPosition } from './Axis.tsx';
@@ -10,7 +10,7 @@ import { extentOf, pointNear, type Fit } from './lines.ts';
 import { heightAt, type Scene } from './paint.ts';
 import { createPlot, type Plot } from './plot.ts';
 import { clamp, pixelAt, valueAt, type Frame } from './range.ts';
-import type { Run } from './run.ts';
+import type { Run } from './stage-tree.ts';
 
 const QUANTITIES = {
   loss: {

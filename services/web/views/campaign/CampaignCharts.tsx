@@ -1,14 +1,14 @@
 import { useMemo, type ReactElement } from 'react';
 import { routes } from '../../api/routes.ts';
 import type { Campaign, Checkpoint } from '../../api/types.ts';
-import { useList } from '../../api/use-read.ts';
+import { useList } from '../../api/use-resource.ts';
 import { StageCounts } from '../../components/StageCounts.tsx';
 import { links } from '../../lib/links.ts';
-import { LoggedCharts } from '../../picture/LoggedCharts.tsx';
-import { Picture } from '../../picture/Picture.tsx';
-import { positionOf, type Run } from '../../picture/run.ts';
-import { Tree } from '../../picture/Tree.tsx';
-import { useZoom } from '../../picture/use-zoom.ts';
+import { LoggedCharts } from '../../charts/LoggedCharts.tsx';
+import { Picture } from '../../charts/ZoomPanel.tsx';
+import { positionOf, type Run } from '../../charts/stage-tree.ts';
+import { Tree } from '../../charts/TreeChart.tsx';
+import { useZoom } from '../../charts/use-zoom.ts';
 
 export const CHECKPOINT_EVENTS =
   /^(checkpoint\.|job\.ended|stage\.(rolled_back|fell_back|source_released))/;

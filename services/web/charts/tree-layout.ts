@@ -2,7 +2,7 @@
 // least long enough to see, and names give way when there is no room for them.
 import { formatLoss } from '../lib/format.ts';
 import { clamp, frameOf, isNarrow, pixelAt, type Frame } from './range.ts';
-import type { Run, Strand } from './run.ts';
+import type { Run, Strand } from './stage-tree.ts';
 
 export interface Label {
   name: string;

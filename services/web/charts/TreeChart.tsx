@@ -1,12 +1,12 @@
 import { useId, useMemo, type MouseEvent, type ReactElement } from 'react';
 import { GLYPH_BOX, GlyphShape } from '../components/Glyph.tsx';
 import { lookOf } from '../components/states.ts';
-import { useCell } from '../lib/cell.ts';
+import { useCell } from '../lib/shared-state.ts';
 import { formatCount, formatLoss, formatTokens } from '../lib/format.ts';
 import { go } from '../lib/location.ts';
 import { hoverHandlers, spotlight, type Hover } from './hover.ts';
 import { pixelAt, type Frame } from './range.ts';
-import type { Run, RunStage } from './run.ts';
+import type { Run, RunStage } from './stage-tree.ts';
 import { placedAt, treeHeight, treeLayout, TRUNK_GLYPH, type Placed } from './tree-layout.ts';
 import { groupPaths, pathsOf, tickPath } from './tree-paths.ts';
 import { TreeLabels } from './TreeLabels.tsx';

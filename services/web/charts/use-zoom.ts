@@ -1,7 +1,7 @@
 import { useEffect, useMemo, useState } from 'react';
 import { queryParameter, setQueryParameter } from '../lib/location.ts';
 import { confine, lengthOf, rangeText, readRange, type Range } from './range.ts';
-import type { Run } from './run.ts';
+import type { Run } from './stage-tree.ts';
 
 export interface Zoom {
   /** Null while the whole run is in view. */

@@ -1,6 +1,6 @@
 import fc from 'fast-check';
 import { describe, expect, test } from 'vitest';
-import { extentOf, linesOf, pointsIn, withDetail } from '../../services/web/picture/lines.ts';
+import { extentOf, linesOf, pointsIn, withDetail } from '../../services/web/charts/lines.ts';
 import {
   confine,
   frameOf,
@@ -8,10 +8,10 @@ import {
   readRange,
   ticksOf,
   zoomed,
-} from '../../services/web/picture/range.ts';
-import { runOf } from '../../services/web/picture/run.ts';
-import { smooth } from '../../services/web/picture/smooth.ts';
-import { placedAt, treeHeight, treeLayout } from '../../services/web/picture/tree-layout.ts';
+} from '../../services/web/charts/range.ts';
+import { runOf } from '../../services/web/charts/stage-tree.ts';
+import { smooth } from '../../services/web/charts/smooth.ts';
+import { placedAt, treeHeight, treeLayout } from '../../services/web/charts/tree-layout.ts';
 
 /** A stage at 10 tokens a step. */
 function stage(name, kind, parent, startStep, endStep, more = {}) {
