@@ -16,23 +16,23 @@ const HEAD_STEP = 501_000;
 
 /** Resolves with the time since the navigation began, once `selector` has been painted. */
 const painted = (selector: string) => `new Promise((resolve) => {
-  const look = () => document.querySelector('${selector}')
+  const check = () => document.querySelector('${selector}')
     ? requestAnimationFrame(() => setTimeout(() => resolve(performance.now())))
-    : setTimeout(look, 5);
-  look();
+    : setTimeout(check, 5);
+  check();
 })`;
 
 /** One notch of the wheel a frame, in to a 400th of the run and out again. Gives each frame's time. */
 const ZOOM_IN_AND_OUT = `(async () => {
-  const picture = document.querySelector('.picture');
-  const range = document.querySelector('.picture-range');
+  const area = document.querySelector('.zoom-area');
+  const range = document.querySelector('.zoom-range');
   const nextFrame = () => new Promise((resolve) => requestAnimationFrame(() => resolve(performance.now())));
   const times = [];
   let last = await nextFrame();
   for (let notch = 0; notch < 120; notch += 1) {
     const before = range.textContent;
     const wheel = { deltaY: notch < 60 ? -10 : 10, ctrlKey: true, clientX: 700, cancelable: true };
-    picture.dispatchEvent(new WheelEvent('wheel', wheel));
+    area.dispatchEvent(new WheelEvent('wheel', wheel));
     let now;
     do now = await nextFrame();
     while (range.textContent === before);
@@ -68,12 +68,12 @@ async function measureRound(browser, site) {
   const frames = await page.evaluate(ZOOM_IN_AND_OUT);
   const frameWork = (await busy()) / frames.length;
 
-  await page.locator('.picture').focus();
+  await page.locator('.zoom-area').focus();
   const answered = page.waitForResponse(/\/metrics\?.*fromTokens/);
   const pressed = performance.now();
   await page.keyboard.press(']');
   await (await answered).finished();
-  await page.evaluate(painted('.picture'));
+  await page.evaluate(painted('.zoom-area'));
   const detail = performance.now() - pressed;
   await context.close();
   return { tree, charts, frames, frameWork, detail };

@@ -19,29 +19,29 @@ const [folder, pattern = ''] = process.argv.slice(2);
 if (!folder) throw new Error('Name the folder for the pictures.');
 mkdirSync(folder, { recursive: true });
 
-const LOOKS = {
+const DISPLAYS = {
   light: { ...DESKTOP, colorScheme: 'light' },
   dark: { ...DESKTOP, colorScheme: 'dark' },
   'phone-light': { ...PHONE, colorScheme: 'light' },
   'phone-dark': { ...PHONE, colorScheme: 'dark' },
 };
 
-/** Each shot in each look, as far as the pattern asks for it. */
+/** Each shot on each display, as far as the pattern asks for it. */
 function wanted(shots) {
   return Object.entries(shots)
     .flatMap(([name, shot]) =>
-      Object.entries(LOOKS).map(([lookName, look]) => ({
-        file: `${name}-${lookName}`,
+      Object.entries(DISPLAYS).map(([displayName, display]) => ({
+        file: `${name}-${displayName}`,
         shot,
-        look,
+        display,
       })),
     )
     .filter(({ file }) => new RegExp(pattern).test(file));
 }
 
 async function take(site, shots) {
-  for (const { file, shot, look } of wanted(shots)) {
-    await takeShot(browser, site, shot, look, join(folder, `${file}.png`));
+  for (const { file, shot, display } of wanted(shots)) {
+    await takeShot(browser, site, shot, display, join(folder, `${file}.png`));
   }
 }
 
@@ -50,8 +50,8 @@ async function takeLive(site) {
   const practice = await site.addPractice('practice');
   await playShowcase(site, practice);
   const readme = { at: '/campaigns/tiny-wsd', partial: true };
-  const look = { viewport: { width: 1200, height: 930 } };
-  await takeShot(browser, site, readme, look, join(folder, 'readme.png'));
+  const display = { viewport: { width: 1200, height: 930 } };
+  await takeShot(browser, site, readme, display, join(folder, 'readme.png'));
   await playTrouble(site, practice);
   await take(site, liveShots(showcase(practice, 'next-run')));
 }

@@ -266,7 +266,7 @@ test("a server's failure is not shown as a mistake in the definition, or as no l
   expect(await button('Submit').isEnabled()).toBe(true);
 });
 
-test('signing out leaves no draft for the next person, and asks before it drops one', async () => {
+test('signing out leaves no unsaved text for the next person, and asks before it drops any', async () => {
   const { page, button, open, confirm, signIn } = await visit();
   const editor = page.getByRole('textbox', { name: /^Definition/ });
   await signIn();
@@ -445,12 +445,12 @@ test('before any step, the charts show the planned rate and say that there is no
 
   // A moment with no width must not start the charts afresh.
   await page.getByLabel('Smooth').uncheck();
-  await page.locator('.picture').evaluate(async (picture) => {
+  await page.locator('.zoom-area').evaluate(async (area) => {
     const frames = () =>
       new Promise((done) => requestAnimationFrame(() => requestAnimationFrame(done)));
-    picture.style.width = '0';
+    area.style.width = '0';
     await frames();
-    picture.style.width = '';
+    area.style.width = '';
     await frames();
   });
   expect(await page.getByLabel('Smooth').isChecked()).toBe(false);

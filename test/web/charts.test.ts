@@ -9,9 +9,9 @@ import {
   ticksOf,
   zoomed,
 } from '../../services/web/charts/range.ts';
-import { runOf } from '../../services/web/charts/stage-tree.ts';
+import { stageTreeOf } from '../../services/web/charts/stage-tree.ts';
 import { smooth } from '../../services/web/charts/smooth.ts';
-import { placedAt, treeHeight, treeLayout } from '../../services/web/charts/tree-layout.ts';
+import { barAt, treeHeight, treeLayout } from '../../services/web/charts/tree-layout.ts';
 
 /** A stage at 10 tokens a step. */
 function stage(name, kind, parent, startStep, endStep, more = {}) {
@@ -40,46 +40,46 @@ const task = (parent) =>
   stage(`eval-${parent.name}`, 'task', parent.name, parent.endStep, parent.endStep);
 
 function layoutOf(stages, width = 1300, range?) {
-  const run = runOf(stages);
-  return treeLayout(run, frameOf(range ?? run.whole, width), treeHeight(run, width));
+  const tree = stageTreeOf(stages);
+  return treeLayout(tree, frameOf(range ?? tree.whole, width), treeHeight(tree, width));
 }
 
 const points = (values: number[]) => values.map((y, step) => ({ x: step, y, step }));
 
 describe('the shared axis', () => {
   test('only the first stage that goes on from the end continues the main run', () => {
-    const { strands } = runOf([
+    const { segments } = stageTreeOf([
       main(100),
       stage('early', 'train', 'main', 50, 80),
       stage('next', 'train', 'main', 100, 200),
       stage('other', 'train', 'main', 100, 200),
     ]);
-    const trunk = [...strands.values()].filter((strand) => strand.trunk);
-    expect(trunk.map((strand) => strand.stage.name)).toEqual(['main', 'next']);
+    const trunk = [...segments.values()].filter((segment) => segment.trunk);
+    expect(trunk.map((segment) => segment.stage.name)).toEqual(['main', 'next']);
   });
 
   test('a weights-only restart, its branches and its points are drawn from its source', () => {
-    const run = runOf([
+    const tree = stageTreeOf([
       main(100),
       stage('again', 'train', 'main', 0, 50, { sourceStep: 100, sourceTokens: 1000 }),
       stage('cool', 'cooldown', 'again', 20, 30),
     ]);
-    expect(run.strands.get('again')).toMatchObject({ from: 1000, to: 1500 });
-    expect(run.strands.get('cool')).toMatchObject({ from: 1200, to: 1300 });
+    expect(tree.segments.get('again')).toMatchObject({ from: 1000, to: 1500 });
+    expect(tree.segments.get('cool')).toMatchObject({ from: 1200, to: 1300 });
     const series = [{ stage: 'again', step: [1, 2], tokens: [10, 20], loss: [3, null] }];
-    expect(linesOf(run, series, ({ loss }) => loss).get('again')).toEqual([
+    expect(linesOf(tree, series, ({ loss }) => loss).get('again')).toEqual([
       { x: 1010, y: 3, step: 1 },
     ]);
   });
 
   test('it counts steps when a stage has no batch', () => {
-    const run = runOf([{ ...main(100), startTokens: null, endTokens: null }, cool(100, 20)]);
-    expect(run).toMatchObject({ unit: 'steps', whole: { from: 0, to: 120 } });
+    const tree = stageTreeOf([{ ...main(100), startTokens: null, endTokens: null }, cool(100, 20)]);
+    expect(tree).toMatchObject({ unit: 'steps', whole: { from: 0, to: 120 } });
   });
 
   test('an external run with no end reaches as far as its branches', () => {
     const external = stage('main', 'external', null, 0, null, { step: 30, tokens: 300 });
-    expect(runOf([external, cool(80, 10)]).strands.get('main')).toMatchObject({
+    expect(stageTreeOf([external, cool(80, 10)]).segments.get('main')).toMatchObject({
       reached: 300,
       to: 800,
     });
@@ -111,11 +111,11 @@ describe('the shared axis', () => {
 describe('the tree', () => {
   test('a cooldown of a ten-thousandth of the run can be seen and pointed at', () => {
     const layout = layoutOf([main(1_000_000), cool(500_000, 100)]);
-    const branch = layout.placed[1];
+    const branch = layout.bars[1];
     expect(branch.end - branch.start).toBeGreaterThan(10);
     expect(branch.label.name).toBe('cool-s500000-r100');
-    expect(placedAt(layout, branch.mark, branch.y)).toBe(branch);
-    expect(placedAt(layout, branch.mark + 200, branch.y + 5)).toBeNull();
+    expect(barAt(layout, branch.mark, branch.y)).toBe(branch);
+    expect(barAt(layout, branch.mark + 200, branch.y + 5)).toBeNull();
   });
 
   test('500 stages fit without names, which come back in a zoom', () => {
@@ -124,12 +124,12 @@ describe('the tree', () => {
       ...Array.from({ length: 499 }, (_, index) => cool(index * 1000 + 1000, 500)),
     ];
     for (const width of [366, 1300]) {
-      const { placed, detail, height } = layoutOf(stages, width);
-      expect([placed.length, detail.named]).toEqual([500, false]);
+      const { bars, detail, height } = layoutOf(stages, width);
+      expect([bars.length, detail.named]).toEqual([500, false]);
       expect(height).toBeLessThanOrEqual(400);
     }
-    const { placed } = layoutOf(stages, 1300, { from: 1_006_000, to: 1_036_000 });
-    expect(placed.map(({ label }) => label.name)).toEqual([
+    const { bars } = layoutOf(stages, 1300, { from: 1_006_000, to: 1_036_000 });
+    expect(bars.map(({ label }) => label.name)).toEqual([
       'main',
       'cool-s101000-r500',
       'cool-s102000-r500',
@@ -137,7 +137,7 @@ describe('the tree', () => {
     ]);
   });
 
-  test('every stage is drawn once, in the picture and clear of all others', () => {
+  test('every stage is drawn once, in view and clear of all others', () => {
     const branch = fc.record({
       parent: fc.nat(),
       share: fc.constantFrom(0.1, 0.11, 0.5, 1),
@@ -154,13 +154,13 @@ describe('the tree', () => {
         trained.push(made);
         stages.push(made, ...(evaluated ? [task(made)] : []));
       }
-      const { placed, detail } = layoutOf(stages, width);
-      expect(placed.map(({ strand }) => strand.stage.name).sort()).toEqual(
+      const { bars, detail } = layoutOf(stages, width);
+      expect(bars.map(({ segment }) => segment.stage.name).sort()).toEqual(
         stages.map(({ name }) => name).sort(),
       );
-      expect(placed.filter(({ mark }) => !(mark > 0 && mark < width))).toEqual([]);
+      expect(bars.filter(({ mark }) => !(mark > 0 && mark < width))).toEqual([]);
       const touch = (a, b) => a !== b && a.y === b.y && Math.abs(a.mark - b.mark) < detail.glyph;
-      expect(placed.filter((a) => placed.some((b) => touch(a, b)))).toEqual([]);
+      expect(bars.filter((a) => bars.some((b) => touch(a, b)))).toEqual([]);
     };
     const property = fc.property(
       fc.array(branch, { maxLength: 40, size: 'max' }),

@@ -5,8 +5,8 @@ import { links } from '../../services/web/lib/links.ts';
 import { sorted } from '../../services/web/lib/sort.ts';
 import { spansOf } from '../../services/web/views/campaign/job-spans.ts';
 import { decodeFile, spanOfLine } from '../../services/web/views/editor/text.ts';
-import { concernsOf } from '../../services/web/views/overview/attention.ts';
-import { appendPiece, MOST_LINES } from '../../services/web/views/stage/log-text.ts';
+import { attentionItemsOf } from '../../services/web/views/overview/attention.ts';
+import { appendPiece, MAX_LOG_LINES } from '../../services/web/views/stage/log-text.ts';
 
 test.each([
   ['formatTokens', 7_064_155_541_716, '7.064T'],
@@ -64,7 +64,7 @@ test('a followed log joins split lines, marks the next job, and stays bounded', 
     /^one\ntwo\n\n.*next job.*\n\nthree$/,
   );
   const long = appendPiece(joined, { job: 'a', text: '\nline'.repeat(10_000) });
-  expect(long.text.split('\n').length).toBeLessThanOrEqual(MOST_LINES + 1);
+  expect(long.text.split('\n').length).toBeLessThanOrEqual(MAX_LOG_LINES + 1);
   expect(appendPiece(joined, { job: 'a', text: 'x'.repeat(2e6) }).text.length).toBeLessThan(5e5);
 });
 
@@ -98,8 +98,8 @@ test("a cluster's trouble is listed first and once, and an old failure not at al
     campaign('old', '2026-01-01'),
   ];
   const clusters = [{ name: 'aurora', state: 'login_required', reason: 'Log in.' }];
-  const concerns = concernsOf(campaigns, clusters, Date.parse('2026-02-01'));
-  expect(concerns.map(({ subject, login }) => [subject, login])).toEqual([
+  const attention = attentionItemsOf(campaigns, clusters, Date.parse('2026-02-01'));
+  expect(attention.map(({ subject, login }) => [subject, login])).toEqual([
     ['aurora', 'aurora'],
     ['a / main', null],
     ['b / main', null],
@@ -108,8 +108,8 @@ test("a cluster's trouble is listed first and once, and an old failure not at al
 
 test('a cluster that no worker holds needs a person, once it has campaigns', () => {
   const cluster = { name: 'aurora', state: 'connected', hasWorker: false, pollError: null };
-  expect(concernsOf([], [{ ...cluster, openCampaigns: 0 }])).toEqual([]);
-  expect(concernsOf([], [{ ...cluster, openCampaigns: 1 }])).toMatchObject([
+  expect(attentionItemsOf([], [{ ...cluster, openCampaigns: 0 }])).toEqual([]);
+  expect(attentionItemsOf([], [{ ...cluster, openCampaigns: 1 }])).toMatchObject([
     { subject: 'aurora', message: expect.stringMatching(/^No worker/) },
   ]);
 });

@@ -1,5 +1,5 @@
 import { session, signOut } from './session.ts';
-import type { Mistake, Problem } from './types.ts';
+import type { Mistake, Problem } from '../../contract/index.ts';
 
 /** Its message is one line for a person. Status 0 means that no answer came. */
 export class ApiError extends Error {
@@ -25,7 +25,7 @@ export function asApiError(error: unknown): ApiError {
   return new ApiError('Anneal cannot be reached.', 0);
 }
 
-export interface Call {
+export interface RequestOptions {
   method?: 'GET' | 'POST' | 'PUT' | 'PATCH';
   /** Text is sent as YAML, and anything else as JSON. */
   body?: string | object;
@@ -44,7 +44,10 @@ async function refusalOf(response: Response): Promise<ApiError> {
   return new ApiError(detail, response.status, problem?.errors);
 }
 
-function headersOf({ body, headers }: Call, token: string | null): Record<string, string> {
+function headersOf(
+  { body, headers }: RequestOptions,
+  token: string | null,
+): Record<string, string> {
   // fetch throws on other characters in a header, which would read as a server that is down.
   if (!token || !/^[\x21-\x7e]+$/.test(token)) {
     throw new ApiError('That is not a token: it has a space or an unusual character.', 401);
@@ -59,16 +62,16 @@ function headersOf({ body, headers }: Call, token: string | null): Record<string
 }
 
 /** `route` is what follows `/v1/`. Throws an ApiError, and signs out if the token is refused. */
-export async function request(route: string, call: Call = {}): Promise<Response> {
-  const token = call.token ?? session.get().token;
+export async function request(route: string, options: RequestOptions = {}): Promise<Response> {
+  const token = options.token ?? session.get().token;
   const late = new AbortController();
   const timer = setTimeout(() => late.abort(), ANSWER_MS);
   try {
     const response = await fetch(`v1/${route}`, {
-      method: call.method,
-      headers: headersOf(call, token),
-      body: typeof call.body === 'object' ? JSON.stringify(call.body) : call.body,
-      signal: AbortSignal.any(call.signal ? [call.signal, late.signal] : [late.signal]),
+      method: options.method,
+      headers: headersOf(options, token),
+      body: typeof options.body === 'object' ? JSON.stringify(options.body) : options.body,
+      signal: AbortSignal.any(options.signal ? [options.signal, late.signal] : [late.signal]),
       cache: 'no-store',
     });
     if (!response.ok) throw await refusalOf(response);
@@ -82,6 +85,9 @@ export async function request(route: string, call: Call = {}): Promise<Response>
   }
 }
 
-export async function requestJson<Answer>(route: string, call?: Call): Promise<Answer> {
-  return (await (await request(route, call)).json()) as Answer;
+export async function requestJson<Answer>(
+  route: string,
+  options?: RequestOptions,
+): Promise<Answer> {
+  return (await (await request(route, options)).json()) as Answer;
 }

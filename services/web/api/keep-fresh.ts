@@ -1,5 +1,5 @@
-import { connection, onChange } from './live.ts';
-import type { Event } from './types.ts';
+import { streamStatus, onChange } from './live.ts';
+import type { Event } from '../../contract/index.ts';
 
 const LEAST_REST_MS = 400;
 /** A slow answer earns a longer rest, so that an open page never keeps the server busy. */
@@ -53,7 +53,7 @@ export function keepFresh(
 
   async function run(): Promise<void> {
     // The event stream asks for everything again once it is back.
-    const idle = document.hidden ? !freshness.whenHidden : connection.get().state === 'lost';
+    const idle = document.hidden ? !freshness.whenHidden : streamStatus.get().state === 'lost';
     const skips = idle && !urgent;
     dueAt = Infinity;
     urgent = false;

@@ -1,12 +1,12 @@
 // One event stream for the whole page. An event only means "look again": what is shown is always
 // read afresh, so a missed event cannot leave a wrong picture.
-import { cell } from '../lib/shared-state.ts';
+import { sharedState } from '../lib/shared-state.ts';
 import { followStream } from './stream.ts';
-import type { Event } from './types.ts';
+import type { Event } from '../../contract/index.ts';
 
-export type Connection = { state: 'connecting' | 'live' } | { state: 'lost'; since: number };
+export type StreamStatus = { state: 'connecting' | 'live' } | { state: 'lost'; since: number };
 
-export const connection = cell<Connection>({ state: 'connecting' });
+export const streamStatus = sharedState<StreamStatus>({ state: 'connecting' });
 
 /** Null when anything may have changed. */
 type Listener = (event: Event | null) => void;
@@ -26,15 +26,16 @@ export function refreshAll(): void {
 }
 
 export function followEvents(): () => void {
-  connection.set({ state: 'connecting' });
+  streamStatus.set({ state: 'connecting' });
   return followStream('events', {
     onOpen() {
-      connection.set({ state: 'live' });
+      streamStatus.set({ state: 'live' });
       refreshAll();
     },
     onMessage: ({ data }) => announce(JSON.parse(data) as Event),
     onBreak() {
-      if (connection.get().state !== 'lost') connection.set({ state: 'lost', since: Date.now() });
+      if (streamStatus.get().state !== 'lost')
+        streamStatus.set({ state: 'lost', since: Date.now() });
     },
   });
 }

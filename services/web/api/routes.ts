@@ -1,11 +1,12 @@
-import { path } from '../lib/links.ts';
+import { encodedPath } from '../lib/links.ts';
 
 /** The resources of the REST API, under `/v1/`. */
 export const routes = {
-  campaign: (name: string): string => path`campaigns/${name}`,
-  stage: (campaign: string, stage: string): string => path`campaigns/${campaign}/stages/${stage}`,
-  cluster: (name: string): string => path`clusters/${name}`,
-  webhook: (id: string): string => path`webhooks/${id}`,
+  campaign: (name: string): string => encodedPath`campaigns/${name}`,
+  stage: (campaign: string, stage: string): string =>
+    encodedPath`campaigns/${campaign}/stages/${stage}`,
+  cluster: (name: string): string => encodedPath`clusters/${name}`,
+  webhook: (id: string): string => encodedPath`webhooks/${id}`,
 };
 
 type Parameter = string | number | undefined | string[];

@@ -1,5 +1,5 @@
-import { cell } from '../lib/shared-state.ts';
-import { recall, remember } from '../lib/storage.ts';
+import { sharedState } from '../lib/shared-state.ts';
+import { readStored, writeStored } from '../lib/storage.ts';
 
 export interface Session {
   token: string | null;
@@ -7,15 +7,15 @@ export interface Session {
   notice: string | null;
 }
 
-export const session = cell<Session>({ token: recall('token'), notice: null });
+export const session = sharedState<Session>({ token: readStored('token'), notice: null });
 
 export function signIn(token: string): void {
-  remember('token', token);
+  writeStored('token', token);
   session.set({ token, notice: null });
 }
 
 export function signOut(notice: string | null = null): void {
-  remember('token', null);
+  writeStored('token', null);
   session.set({ token: null, notice });
 }
 
@@ -33,7 +33,7 @@ export function acceptSignInLinks(): void {
   addEventListener('hashchange', takeTokenFromAddress);
   // Signing in or out in one tab does so in all.
   addEventListener('storage', () => {
-    const token = recall('token');
+    const token = readStored('token');
     if (token !== session.get().token) session.set({ token, notice: null });
   });
 }

@@ -24,13 +24,13 @@ export function followStream(route: string, listener: StreamListener): () => voi
   let attempt = new AbortController();
   let timer: ReturnType<typeof setTimeout> | undefined;
 
-  function halt(): void {
+  function disconnect(): void {
     attempt.abort();
     clearTimeout(timer);
   }
 
   function retry(error: unknown): void {
-    halt();
+    disconnect();
     timer = setTimeout(connect, retryMs);
     retryMs = Math.min(retryMs * 2, LAST_RETRY_MS);
     listener.onBreak?.(asApiError(error));
@@ -62,7 +62,7 @@ export function followStream(route: string, listener: StreamListener): () => voi
   }
 
   function connect(): void {
-    halt();
+    disconnect();
     if (document.hidden) return;
     attempt = new AbortController();
     const { signal } = attempt;
@@ -79,6 +79,6 @@ export function followStream(route: string, listener: StreamListener): () => voi
   return () => {
     document.removeEventListener('visibilitychange', connect);
     removeEventListener('online', connect);
-    halt();
+    disconnect();
   };
 }

@@ -1,17 +1,17 @@
 import { useEffect, useState } from 'react';
 import { asApiError, requestJson, type ApiError } from './client.ts';
 import { keepFresh, type Freshness } from './keep-fresh.ts';
-import type { Page } from './types.ts';
+import type { Page } from '../../contract/index.ts';
 
 /** Neither while it loads. After an error, `data` is still the last good answer. */
-export interface Reading<Data> {
+export interface QueryResult<Data> {
   data?: Data;
   error?: ApiError;
 }
 
 interface ReadOptions extends Freshness {
   /** Shows the answer of the route before until the new one comes. */
-  keep?: boolean;
+  keepPrevious?: boolean;
 }
 
 type Loader<Data> = (route: string, signal: AbortSignal) => Promise<Data>;
@@ -21,9 +21,9 @@ const NOTHING = {};
 function useLoaded<Data>(
   load: Loader<Data>,
   route: string | null,
-  { pollMs, campaign, types, whenHidden, keep }: ReadOptions,
-): Reading<Data> {
-  const [state, setState] = useState<Reading<Data> & { route?: string; text?: string }>({});
+  { pollMs, campaign, types, whenHidden, keepPrevious }: ReadOptions,
+): QueryResult<Data> {
+  const [state, setState] = useState<QueryResult<Data> & { route?: string; text?: string }>({});
 
   useEffect(() => {
     if (route === null) return;
@@ -38,15 +38,15 @@ function useLoaded<Data>(
         return 'answered';
       } catch (thrown) {
         const error = asApiError(thrown);
-        const keeps = (old: typeof state): boolean => keep === true || old.route === route;
+        const keeps = (old: typeof state): boolean => keepPrevious === true || old.route === route;
         if (!signal.aborted) setState((old) => ({ ...(keeps(old) && old), route, error }));
         return error.refused ? 'answered' : 'retry';
       }
     };
     return keepFresh(read, { pollMs, campaign, types, whenHidden });
-  }, [load, route, pollMs, campaign, types, whenHidden, keep]);
+  }, [load, route, pollMs, campaign, types, whenHidden, keepPrevious]);
 
-  return route !== null && (keep || state.route === route) ? state : NOTHING;
+  return route !== null && (keepPrevious || state.route === route) ? state : NOTHING;
 }
 
 function loadOne<Data>(route: string, signal: AbortSignal): Promise<Data> {
@@ -65,11 +65,17 @@ async function loadAll<Item>(route: string, signal: AbortSignal): Promise<Item[]
 }
 
 /** A route's answer, kept up to date. A null route reads nothing. */
-export function useRead<Data>(route: string | null, options: ReadOptions = {}): Reading<Data> {
+export function useResource<Data>(
+  route: string | null,
+  options: ReadOptions = {},
+): QueryResult<Data> {
   return useLoaded<Data>(loadOne, route, options);
 }
 
 /** The same for a list, with all its pages. */
-export function useList<Item>(route: string | null, options: ReadOptions = {}): Reading<Item[]> {
+export function useList<Item>(
+  route: string | null,
+  options: ReadOptions = {},
+): QueryResult<Item[]> {
   return useLoaded<Item[]>(loadAll, route, options);
 }

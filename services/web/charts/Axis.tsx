@@ -1,18 +1,18 @@
 import type { ReactElement } from 'react';
 import { formatCount, formatTokens } from '../lib/format.ts';
 import { clamp, lengthOf, pixelAt, ticksOf, type Frame, type Range } from './range.ts';
-import type { Run } from './stage-tree.ts';
+import type { StageTree } from './stage-tree.ts';
 
 /** With as many digits as it takes to tell the places in `range` apart. */
-export function formatPosition(value: number, unit: Run['unit'], range: Range): string {
+export function formatPosition(value: number, unit: StageTree['unit'], range: Range): string {
   const digits = Math.ceil(Math.log10(range.to / lengthOf(range))) + 3;
   return unit === 'tokens' ? formatTokens(value, clamp(digits, 3, 15)) : formatCount(value);
 }
 
 interface AxisProps {
   frame: Frame;
-  unit: Run['unit'];
-  /** Draws the grid down the whole picture too. */
+  unit: StageTree['unit'];
+  /** Draws the grid through the tree and the charts too. */
   grid?: boolean;
 }
 

@@ -1,16 +1,16 @@
 import { useEffectEvent, useLayoutEffect, useMemo, useRef } from 'react';
 import type { ReactElement, ReactNode } from 'react';
-import { useCell } from '../lib/shared-state.ts';
+import { useSharedState } from '../lib/shared-state.ts';
 import { formatCount, formatLoss, formatRate } from '../lib/format.ts';
 import { theme } from '../lib/theme.ts';
 import { formatPosition } from './Axis.tsx';
-import { hoverHandlers, spotlight, type Hover } from './hover.ts';
-import type { Layer } from './layers.ts';
-import { extentOf, pointNear, type Fit } from './lines.ts';
-import { heightAt, type Scene } from './paint.ts';
+import { hoverHandlers, highlighted, type Hover } from './hover.ts';
+import type { ChartLayer } from './layers.ts';
+import { extentOf, pointNear, type ValueFit } from './lines.ts';
+import { heightAt, type ChartScene } from './paint.ts';
 import { createPlot, type Plot } from './plot.ts';
 import { clamp, pixelAt, valueAt, type Frame } from './range.ts';
-import type { Run } from './stage-tree.ts';
+import type { StageTree } from './stage-tree.ts';
 
 const QUANTITIES = {
   loss: {
@@ -28,14 +28,19 @@ type Quantity = (typeof QUANTITIES)[keyof typeof QUANTITIES];
 /** How far to the side of the pointer a point may be. */
 const REACH = 24;
 
-function hoverAt(scene: Scene, { height, format }: Quantity, x: number, y: number): Hover | null {
-  const { run, frame, layers, extent } = scene;
+function hoverAt(
+  scene: ChartScene,
+  { height, format }: Quantity,
+  x: number,
+  y: number,
+): Hover | null {
+  const { tree, frame, layers, extent } = scene;
   let best: Hover | null = null;
   let least = Infinity;
   for (const { lines } of layers) {
     for (const [name, points] of lines) {
       const point = pointNear(points, valueAt(frame, x));
-      const stage = run.strands.get(name)?.stage;
+      const stage = tree.segments.get(name)?.stage;
       if (!point || !stage || point.x < frame.range.from || point.x > frame.range.to) continue;
       const at = {
         x: pixelAt(frame, point.x),
@@ -45,24 +50,25 @@ function hoverAt(scene: Scene, { height, format }: Quantity, x: number, y: numbe
       if (Math.abs(at.x - x) > REACH || distance >= least) continue;
 
       least = distance;
-      const facts: Hover['facts'] = { Step: formatCount(point.step) };
-      if (run.unit === 'tokens') facts.Tokens = formatPosition(point.x, run.unit, frame.range);
+      const properties: Hover['properties'] = { Step: formatCount(point.step) };
+      if (tree.unit === 'tokens')
+        properties.Tokens = formatPosition(point.x, tree.unit, frame.range);
       for (const layer of layers) {
         const near = pointNear(layer.lines.get(name) ?? [], point.x);
         if (!near || Math.abs(pixelAt(frame, near.x) - at.x) > 3) continue;
         const elsewhere = near.step === point.step ? '' : ` at ${formatCount(near.step)}`;
-        facts[layer.name] = format(near.y) + elsewhere;
+        properties[layer.name] = format(near.y) + elsewhere;
       }
-      best = { stage, ...at, ring: true, facts };
+      best = { stage, ...at, ring: true, properties };
     }
   }
   return best;
 }
 
-function Canvas({ scene, quantity }: { scene: Scene; quantity: Quantity }): ReactElement {
+function Canvas({ scene, quantity }: { scene: ChartScene; quantity: Quantity }): ReactElement {
   const ref = useRef<HTMLDivElement>(null);
   const plot = useRef<Plot>(null);
-  const currentTheme = useCell(theme);
+  const currentTheme = useSharedState(theme);
   const create = useEffectEvent((element: HTMLElement) =>
     createPlot(element, quantity.height, scene, quantity.formatTick),
   );
@@ -87,25 +93,25 @@ function Canvas({ scene, quantity }: { scene: Scene; quantity: Quantity }): Reac
 
 interface ChartProps {
   of: keyof typeof QUANTITIES;
-  run: Run;
+  tree: StageTree;
   frame: Frame;
-  layers: Layer[];
-  fit: Fit;
+  layers: ChartLayer[];
+  fit: ValueFit;
   /** Shown while there is nothing to draw. */
   empty: ReactNode;
   tools?: ReactNode;
 }
 
-export function Chart({ of, run, frame, layers, fit, empty, tools }: ChartProps): ReactElement {
+export function Chart({ of, tree, frame, layers, fit, empty, tools }: ChartProps): ReactElement {
   const quantity = QUANTITIES[of];
-  const lit = useCell(spotlight);
+  const lit = useSharedState(highlighted);
   const extent = useMemo(() => {
     const valued = layers.filter(({ style }) => style !== 'crosses').map(({ lines }) => lines);
     return extentOf(valued, frame.range, fit);
   }, [layers, frame.range, fit]);
   const scene = useMemo(
-    () => extent && { run, frame, layers, extent, spotlight: lit },
-    [run, frame, layers, extent, lit],
+    () => extent && { tree, frame, layers, extent, highlighted: lit },
+    [tree, frame, layers, extent, lit],
   );
   const drawn = layers.filter(({ lines }) => lines.size > 0);
 

@@ -16,5 +16,5 @@ export function Cursor(): ReactElement {
       }),
     [],
   );
-  return <i ref={ref} className="picture-cursor" hidden />;
+  return <i ref={ref} className="zoom-cursor" hidden />;
 }

@@ -1,44 +1,44 @@
 import { useMemo, useState, type ReactElement, type ReactNode } from 'react';
-import type { Curve, Series } from '../api/types.ts';
-import type { Reading } from '../api/use-resource.ts';
+import type { Curve, Series } from '../../contract/index.ts';
+import type { QueryResult } from '../api/use-resource.ts';
 import { Loaded } from '../components/Loaded.tsx';
 import { Toggle } from '../components/Toggle.tsx';
 import { Chart } from './Chart.tsx';
 import { lossLayers, rateLayers } from './layers.ts';
 import type { Frame, Range } from './range.ts';
-import type { Run } from './stage-tree.ts';
+import type { StageTree } from './stage-tree.ts';
 import { useSampled } from './use-sampled.ts';
 
 interface LoggedChartsProps {
   campaign: string;
   /** By default, every stage. */
   stage?: string;
-  run: Run;
+  tree: StageTree;
   frame: Frame;
   part: Range | null;
 }
 
 const UNREAD = { coarse: [], fine: [] };
 
-function onceRead(reading: Reading<unknown>, text: string): ReactNode {
-  return <Loaded reading={reading}>{() => text}</Loaded>;
+function onceRead(result: QueryResult<unknown>, text: string): ReactNode {
+  return <Loaded result={result}>{() => text}</Loaded>;
 }
 
 /** Loss, and planned against logged learning rate. */
 export function LoggedCharts({
   campaign,
   stage,
-  run,
+  tree,
   frame,
   part,
 }: LoggedChartsProps): ReactElement {
   const [outliers, setOutliers] = useState(false);
   const [smoothing, setSmoothing] = useState(true);
-  const series = useSampled<Series>({ campaign, stage, resource: 'metrics' }, run, part);
-  const curves = useSampled<Curve>({ campaign, stage, resource: 'curves' }, run, part);
+  const series = useSampled<Series>({ campaign, stage, resource: 'metrics' }, tree, part);
+  const curves = useSampled<Curve>({ campaign, stage, resource: 'curves' }, tree, part);
   const [logged, planned] = [series.data ?? UNREAD, curves.data ?? UNREAD];
-  const loss = useMemo(() => lossLayers(run, logged, smoothing), [run, logged, smoothing]);
-  const rate = useMemo(() => rateLayers(run, planned, logged), [run, planned, logged]);
+  const loss = useMemo(() => lossLayers(tree, logged, smoothing), [tree, logged, smoothing]);
+  const rate = useMemo(() => rateLayers(tree, planned, logged), [tree, planned, logged]);
 
   const toggles = (
     <div className="tools">
@@ -54,7 +54,7 @@ export function LoggedCharts({
     <>
       <Chart
         of="loss"
-        run={run}
+        tree={tree}
         frame={frame}
         layers={loss}
         fit={outliers ? 'all' : 'typical'}
@@ -63,7 +63,7 @@ export function LoggedCharts({
       />
       <Chart
         of="rate"
-        run={run}
+        tree={tree}
         frame={frame}
         layers={rate}
         fit="from-zero"

@@ -1,8 +1,8 @@
 import type { ReactElement } from 'react';
 import { createPortal } from 'react-dom';
-import { Facts } from '../components/PropertyList.tsx';
+import { PropertyList } from '../components/PropertyList.tsx';
 import { StateLabel } from '../components/StateLabel.tsx';
-import { useCell } from '../lib/shared-state.ts';
+import { useSharedState } from '../lib/shared-state.ts';
 import { hover } from './hover.ts';
 import { clamp } from './range.ts';
 
@@ -10,19 +10,19 @@ const WIDTH = 248;
 const AWAY = 14;
 
 /** The card beside the pointer. */
-export function Readout(): ReactElement | null {
-  const shown = useCell(hover);
+export function Tooltip(): ReactElement | null {
+  const shown = useSharedState(hover);
   if (!shown) return null;
-  const { stage, x, y, ring, facts, note } = shown;
+  const { stage, x, y, ring, properties, note } = shown;
   const page = document.documentElement.clientWidth;
   const beside = x + AWAY + WIDTH < page ? x + AWAY : x - AWAY - WIDTH;
   const above = y - scrollY > innerHeight - 200;
 
   return createPortal(
     <>
-      {ring && <i className="readout-ring" style={{ left: x, top: y }} />}
+      {ring && <i className="tooltip-ring" style={{ left: x, top: y }} />}
       <div
-        className={above ? 'readout above' : 'readout'}
+        className={above ? 'tooltip above' : 'tooltip'}
         role="tooltip"
         style={{
           width: WIDTH,
@@ -33,7 +33,7 @@ export function Readout(): ReactElement | null {
         <p>
           <strong>{stage.name}</strong> <StateLabel state={stage.state} />
         </p>
-        <Facts facts={facts} />
+        <PropertyList properties={properties} />
         {note && <p className="quiet">{note}</p>}
       </div>
     </>,

@@ -1,25 +1,25 @@
 import { useId, useMemo, type MouseEvent, type ReactElement } from 'react';
 import { GLYPH_BOX, GlyphShape } from '../components/Glyph.tsx';
-import { lookOf } from '../components/states.ts';
-import { useCell } from '../lib/shared-state.ts';
+import { styleOf } from '../components/states.ts';
+import { useSharedState } from '../lib/shared-state.ts';
 import { formatCount, formatLoss, formatTokens } from '../lib/format.ts';
-import { go } from '../lib/location.ts';
-import { hoverHandlers, spotlight, type Hover } from './hover.ts';
+import { navigate } from '../lib/location.ts';
+import { hoverHandlers, highlighted, type Hover } from './hover.ts';
 import { pixelAt, type Frame } from './range.ts';
-import type { Run, RunStage } from './stage-tree.ts';
-import { placedAt, treeHeight, treeLayout, TRUNK_GLYPH, type Placed } from './tree-layout.ts';
+import type { StageTree, TreeStage } from './stage-tree.ts';
+import { barAt, treeHeight, treeLayout, TRUNK_GLYPH_SIZE, type StageBar } from './tree-layout.ts';
 import { groupPaths, pathsOf, tickPath } from './tree-paths.ts';
 import { TreeLabels } from './TreeLabels.tsx';
 
-interface TreeProps {
-  run: Run;
+interface TreeChartProps {
+  tree: StageTree;
   frame: Frame;
   /** The places of each stage's complete checkpoints, in rising order. */
   checkpoints?: Map<string, number[]>;
   linkOf?: (stage: string) => string;
 }
 
-function factsOf(stage: RunStage): Hover['facts'] {
+function propertiesOf(stage: TreeStage): Hover['properties'] {
   if (stage.kind === 'task') {
     return { 'Task on step': stage.sourceStep === null ? null : formatCount(stage.sourceStep) };
   }
@@ -31,46 +31,47 @@ function factsOf(stage: RunStage): Hover['facts'] {
   };
 }
 
-function Spotlight({ placed }: { placed: Placed[] }): ReactElement | null {
-  const name = useCell(spotlight);
-  const one = placed.find(({ strand }) => strand.stage.name === name);
+function Highlight({ bars }: { bars: StageBar[] }): ReactElement | null {
+  const name = useSharedState(highlighted);
+  const one = bars.find(({ segment }) => segment.stage.name === name);
   if (!one) return null;
   const { forks, planned, marks } = pathsOf(one);
   return (
-    <g className={`tree-spotlight tone-${lookOf(one.strand.stage.state).tone}`}>
+    <g className={`tree-highlight tone-${styleOf(one.segment.stage.state).tone}`}>
       <path d={`${planned}${marks}h0`} />
       <path className="fork" d={forks} />
     </g>
   );
 }
 
-export function Tree({ run, frame, checkpoints, linkOf }: TreeProps): ReactElement {
+export function TreeChart({ tree, frame, checkpoints, linkOf }: TreeChartProps): ReactElement {
   const id = useId();
-  const height = useMemo(() => treeHeight(run, frame.width), [run, frame.width]);
-  const layout = useMemo(() => treeLayout(run, frame, height), [run, frame, height]);
-  const { placed, detail } = layout;
-  const groups = groupPaths(placed);
-  const glyphSize = { trunk: TRUNK_GLYPH, branch: detail.glyph, task: detail.glyph * 0.8 };
+  const height = useMemo(() => treeHeight(tree, frame.width), [tree, frame.width]);
+  const layout = useMemo(() => treeLayout(tree, frame, height), [tree, frame, height]);
+  const { bars, detail } = layout;
+  const groups = groupPaths(bars);
+  const glyphSize = { trunk: TRUNK_GLYPH_SIZE, branch: detail.glyph, task: detail.glyph * 0.8 };
 
-  const ticks = placed.map((one) => {
+  const ticks = bars.map((one) => {
     if (one.role !== 'trunk' && !detail.named) return '';
-    const pixels = checkpoints?.get(one.strand.stage.name)?.map((at) => pixelAt(frame, at)) ?? [];
+    const pixels = checkpoints?.get(one.segment.stage.name)?.map((at) => pixelAt(frame, at)) ?? [];
     const inView = (x: number): boolean =>
       x >= Math.max(0, one.start) && x < Math.min(one.end - 6, frame.width);
     return tickPath(one, pixels.filter(inView));
   });
 
   function probe(x: number, y: number): Hover | null {
-    const one = placedAt(layout, x, y);
+    const one = barAt(layout, x, y);
     if (!one) return null;
-    const { stage } = one.strand;
-    return { stage, x, y: one.y, ring: false, facts: factsOf(stage), note: stage.reason };
+    const { stage } = one.segment;
+    return { stage, x, y: one.y, ring: false, properties: propertiesOf(stage), note: stage.reason };
   }
 
   function open({ currentTarget, target, clientX, clientY }: MouseEvent): void {
     const { left, top } = currentTarget.getBoundingClientRect();
-    const one = placedAt(layout, clientX - left, clientY - top);
-    if (one && linkOf && !(target as Element).closest('a')) go(linkOf(one.strand.stage.name));
+    const one = barAt(layout, clientX - left, clientY - top);
+    if (one && linkOf && !(target as Element).closest('a'))
+      navigate(linkOf(one.segment.stage.name));
   }
 
   return (
@@ -90,14 +91,14 @@ export function Tree({ run, frame, checkpoints, linkOf }: TreeProps): ReactEleme
         {groups.map(({ state, role, forks }) => (
           <path
             key={role + state}
-            className={`fork ${state} tone-${lookOf(state).tone}`}
+            className={`fork ${state} tone-${styleOf(state).tone}`}
             d={forks}
           />
         ))}
-        <Spotlight placed={placed} />
+        <Highlight bars={bars} />
         <path className="ticks" d={ticks.join('')} />
         {groups.map(({ state, role, planned, done }) => (
-          <g key={role + state} className={`bar ${role} ${state} tone-${lookOf(state).tone}`}>
+          <g key={role + state} className={`bar ${role} ${state} tone-${styleOf(state).tone}`}>
             <path className="ahead" d={planned} />
             <path d={done} />
           </g>
@@ -120,7 +121,7 @@ export function Tree({ run, frame, checkpoints, linkOf }: TreeProps): ReactEleme
             </g>
           );
         })}
-        <TreeLabels placed={placed} linkOf={linkOf} />
+        <TreeLabels bars={bars} linkOf={linkOf} />
       </svg>
     </div>
   );

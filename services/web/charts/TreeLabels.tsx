@@ -1,17 +1,17 @@
 import type { ReactElement } from 'react';
-import { lookOf } from '../components/states.ts';
-import { spotlight } from './hover.ts';
-import type { Placed } from './tree-layout.ts';
+import { styleOf } from '../components/states.ts';
+import { highlighted } from './hover.ts';
+import type { StageBar } from './tree-layout.ts';
 
 interface TreeLabelsProps {
-  placed: Placed[];
+  bars: StageBar[];
   linkOf?: (stage: string) => string;
 }
 
-export function TreeLabels({ placed, linkOf }: TreeLabelsProps): ReactElement {
+export function TreeLabels({ bars, linkOf }: TreeLabelsProps): ReactElement {
   return (
     <g className="tree-labels">
-      {placed.map(({ strand: { stage }, role, label }) => {
+      {bars.map(({ segment: { stage }, role, label }) => {
         if (!label) return null;
         const text = (
           <text key={stage.name} className={role} x={label.x} y={label.y} textAnchor={label.anchor}>
@@ -24,9 +24,9 @@ export function TreeLabels({ placed, linkOf }: TreeLabelsProps): ReactElement {
           <a
             key={stage.name}
             href={linkOf(stage.name)}
-            aria-label={`${`${label.name} ${label.figure}`.trim()}: ${lookOf(stage.state).word}`}
-            onFocus={() => spotlight.set(stage.name)}
-            onBlur={() => spotlight.set(null)}
+            aria-label={`${`${label.name} ${label.figure}`.trim()}: ${styleOf(stage.state).word}`}
+            onFocus={() => highlighted.set(stage.name)}
+            onBlur={() => highlighted.set(null)}
           >
             {text}
           </a>

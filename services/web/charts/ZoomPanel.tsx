@@ -6,33 +6,33 @@ import { useWidth } from '../lib/hooks.ts';
 import { Axis, formatPosition } from './Axis.tsx';
 import { Cursor } from './Cursor.tsx';
 import { listenForGestures } from './gestures.ts';
-import { hover, setHover, spotlight } from './hover.ts';
+import { hover, setHover, highlighted } from './hover.ts';
 import { frameOf, panned, zoomed, type Frame } from './range.ts';
-import { Readout } from './Tooltip.tsx';
-import { branchesOf, rangeAround, type Run } from './stage-tree.ts';
+import { Tooltip } from './Tooltip.tsx';
+import { branchesOf, rangeAround, type StageTree } from './stage-tree.ts';
 import type { Zoom } from './use-zoom.ts';
 
-interface PictureProps {
+interface ZoomPanelProps {
   title: string;
   note?: ReactNode;
-  run: Run;
+  tree: StageTree;
   zoom: Zoom;
   /** The tree and the charts, which all take the same frame. */
   children: (frame: Frame) => ReactNode;
 }
 
 /** One axis, and the ways to move along it. */
-export function Picture({ title, note, run, zoom, children }: PictureProps): ReactElement {
+export function ZoomPanel({ title, note, tree, zoom, children }: ZoomPanelProps): ReactElement {
   const helpId = useId();
   const [ref, width] = useWidth<HTMLDivElement>();
   const [selection, select] = useState<[number, number] | null>(null);
   const [visited, setVisited] = useState<string | null>(null);
   const frame = useMemo(() => frameOf(zoom.range, width), [zoom.range, width]);
-  const branches = useMemo(() => branchesOf(run), [run]);
+  const branches = useMemo(() => branchesOf(tree), [tree]);
 
-  const surface = useEffectEvent(() => ({ frame, zoom, select }));
+  const target = useEffectEvent(() => ({ frame, zoom, select }));
   useEffect(() => {
-    const stop = ref.current && listenForGestures(ref.current, () => surface());
+    const stop = ref.current && listenForGestures(ref.current, () => target());
     return () => {
       stop?.();
       setHover(null);
@@ -47,13 +47,13 @@ export function Picture({ title, note, run, zoom, children }: PictureProps): Rea
     );
     if (!next) return;
     setVisited(next.stage.name);
-    spotlight.set(next.stage.name);
+    highlighted.set(next.stage.name);
     zoom.show(rangeAround(next));
   }
 
   function showAll(): void {
     setVisited(null);
-    spotlight.set(null);
+    highlighted.set(null);
     zoom.show(null);
   }
 
@@ -82,12 +82,12 @@ export function Picture({ title, note, run, zoom, children }: PictureProps): Rea
   }
 
   const [from, to] = [zoom.range.from, zoom.range.to].map((value) =>
-    formatPosition(value, run.unit, zoom.range),
+    formatPosition(value, tree.unit, zoom.range),
   );
   const tools = (
     <>
-      <output className="picture-range" aria-label="Range in view">
-        {from} to {to} {run.unit}
+      <output className="zoom-range" aria-label="Range in view">
+        {from} to {to} {tree.unit}
       </output>
       {branches.length > 0 && (
         <span className="joined">
@@ -109,29 +109,29 @@ export function Picture({ title, note, run, zoom, children }: PictureProps): Rea
     <Panel title={title} note={note} tools={tools}>
       <div
         ref={ref}
-        className="picture"
+        className="zoom-area"
         tabIndex={0}
         role="group"
-        aria-label={`${title} by ${run.unit}`}
+        aria-label={`${title} by ${tree.unit}`}
         aria-describedby={helpId}
         onKeyDown={press}
       >
         {width > 0 && (
           <>
-            <Axis frame={frame} unit={run.unit} grid />
+            <Axis frame={frame} unit={tree.unit} grid />
             {children(frame)}
-            <Axis frame={frame} unit={run.unit} />
+            <Axis frame={frame} unit={tree.unit} />
           </>
         )}
         <Cursor />
         {selection && (
           <i
-            className="picture-selection"
+            className="zoom-selection"
             style={{ left: selection[0], width: selection[1] - selection[0] }}
           />
         )}
       </div>
-      <p id={helpId} className="picture-help">
+      <p id={helpId} className="zoom-help">
         <span className="with-touch">Pinch to zoom, drag to pan, tap for values.</span>
         <span className="with-mouse">
           Drag, or <kbd>Ctrl</kbd> and scroll, to zoom. Keys: <kbd>+</kbd> <kbd>-</kbd> zoom,{' '}
@@ -144,7 +144,7 @@ export function Picture({ title, note, run, zoom, children }: PictureProps): Rea
           <kbd>0</kbd> all.
         </span>
       </p>
-      <Readout />
+      <Tooltip />
     </Panel>
   );
 }

@@ -1,8 +1,8 @@
-// Mouse, wheel and touch on the picture, turned into zooms and pans.
+// Mouse, wheel and touch on the tree and the charts, turned into zooms and pans.
 import { clamp, panned, valueAt, zoomed, type Frame } from './range.ts';
 import type { Zoom } from './use-zoom.ts';
 
-export interface Surface {
+export interface GestureTarget {
   frame: Frame;
   zoom: Zoom;
   /** The pixels that a drag has covered so far. */
@@ -13,7 +13,7 @@ const DRAG_PIXELS = 5;
 const PIXELS_A_LINE = 20;
 
 /** Returns the function that takes the listeners off. */
-export function listenForGestures(element: HTMLElement, surface: () => Surface): () => void {
+export function listenForGestures(element: HTMLElement, target: () => GestureTarget): () => void {
   /** Where each pointer that is down was last seen. */
   const pointers = new Map<number, number>();
   let origin = 0;
@@ -23,9 +23,9 @@ export function listenForGestures(element: HTMLElement, surface: () => Surface):
   const selects = (event: PointerEvent): boolean =>
     event.pointerType === 'mouse' && !event.shiftKey;
 
-  /** Moves the picture by `shift` pixels, then scales it around the pixel `x`. */
+  /** Moves the range by `shift` pixels, then scales it around the pixel `x`. */
   function transform(shift: number, factor = 1, x = 0): void {
-    const { frame, zoom } = surface();
+    const { frame, zoom } = target();
     const width = frame.right - frame.left;
     const share = clamp((x - frame.left) / width, 0, 1);
     zoom.change((range) => zoomed(panned(range, -shift / width), factor, share));
@@ -54,12 +54,12 @@ export function listenForGestures(element: HTMLElement, surface: () => Surface):
     const other = [...pointers].find(([id]) => id !== event.pointerId)?.[1];
     const apart = (from: number): number => Math.max(20, Math.abs(from - (other ?? 0)));
     if (other !== undefined) transform(0, apart(x) / apart(last), other);
-    else if (selects(event)) surface().select([Math.min(origin, x), Math.max(origin, x)]);
+    else if (selects(event)) target().select([Math.min(origin, x), Math.max(origin, x)]);
     else transform(x - last);
   }
 
   function release(event: PointerEvent): void {
-    const { frame, zoom } = surface();
+    const { frame, zoom } = target();
     const x = xOf(event);
     const chose = dragged && selects(event) && Math.abs(x - origin) >= DRAG_PIXELS;
     if (chose && pointers.has(event.pointerId)) {
@@ -71,7 +71,7 @@ export function listenForGestures(element: HTMLElement, surface: () => Surface):
 
   function cancel(event: PointerEvent): void {
     pointers.delete(event.pointerId);
-    surface().select(null);
+    target().select(null);
   }
 
   /** A plain wheel is left to scroll the page. A pinch on a trackpad comes as Ctrl and wheel. */
@@ -80,7 +80,7 @@ export function listenForGestures(element: HTMLElement, surface: () => Surface):
     const sideways = event.shiftKey || Math.abs(event.deltaX) > Math.abs(event.deltaY);
     if (event.ctrlKey || event.metaKey) {
       transform(0, Math.exp(-clamp(event.deltaY * unit, -30, 30) / 100), xOf(event));
-    } else if (sideways && surface().zoom.part) transform(-(event.deltaX || event.deltaY) * unit);
+    } else if (sideways && target().zoom.part) transform(-(event.deltaX || event.deltaY) * unit);
     else return;
     event.preventDefault();
   }
@@ -100,7 +100,7 @@ export function listenForGestures(element: HTMLElement, surface: () => Surface):
   element.addEventListener('pointercancel', cancel, { signal });
   element.addEventListener('wheel', wheel, { signal, passive: false });
   element.addEventListener('click', click, { signal, capture: true });
-  element.addEventListener('dblclick', () => surface().zoom.show(null), { signal });
+  element.addEventListener('dblclick', () => target().zoom.show(null), { signal });
   element.addEventListener('dragstart', (event) => event.preventDefault(), { signal });
   return () => listening.abort();
 }

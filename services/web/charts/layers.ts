@@ -1,6 +1,6 @@
-import type { Curve, Series } from '../api/types.ts';
-import { linesOf, withDetail, type Lines } from './lines.ts';
-import type { Run } from './stage-tree.ts';
+import type { Curve, Series } from '../../contract/index.ts';
+import { linesOf, withDetail, type StageLines } from './lines.ts';
+import type { StageTree } from './stage-tree.ts';
 import { smooth } from './smooth.ts';
 
 /** What the API gave for the whole run, and for the range in view. */
@@ -9,24 +9,24 @@ export interface Sampled<Item> {
   fine: Item[];
 }
 
-export interface Layer {
+export interface ChartLayer {
   name: string;
   /** A `band` is wide and pale, so that a line which agrees with it lies inside it. */
   style: 'line' | 'faint' | 'band' | 'rings' | 'crosses';
-  lines: Lines;
+  lines: StageLines;
 }
 
 /** `shape` works on each sample alone, where the points are evenly spread. */
 function merged<Item extends Series | Curve>(
-  run: Run,
+  tree: StageTree,
   { coarse, fine }: Sampled<Item>,
   column: (item: Item) => (number | null)[],
-  shape = (lines: Lines): Lines => lines,
-): Lines {
-  return withDetail(shape(linesOf(run, coarse, column)), shape(linesOf(run, fine, column)));
+  shape = (lines: StageLines): StageLines => lines,
+): StageLines {
+  return withDetail(shape(linesOf(tree, coarse, column)), shape(linesOf(tree, fine, column)));
 }
 
-function smoothed(lines: Lines): Lines {
+function smoothed(lines: StageLines): StageLines {
   return new Map([...lines].map(([stage, points]) => [stage, smooth(points)]));
 }
 
@@ -35,15 +35,19 @@ function nonFinite({ step, nonFiniteSteps }: Series): (number | null)[] {
   return bad.size > 0 ? step.map((one) => (bad.has(one) ? NaN : null)) : [];
 }
 
-export function lossLayers(run: Run, series: Sampled<Series>, smoothing: boolean): Layer[] {
-  const logged = merged(run, series, ({ loss }) => loss);
-  const training: Layer[] = smoothing
+export function lossLayers(
+  tree: StageTree,
+  series: Sampled<Series>,
+  smoothing: boolean,
+): ChartLayer[] {
+  const logged = merged(tree, series, ({ loss }) => loss);
+  const training: ChartLayer[] = smoothing
     ? [
         { name: 'Logged', style: 'faint', lines: logged },
         {
           name: 'Smoothed',
           style: 'line',
-          lines: merged(run, series, ({ loss }) => loss, smoothed),
+          lines: merged(tree, series, ({ loss }) => loss, smoothed),
         },
       ]
     : [{ name: 'Logged', style: 'line', lines: logged }];
@@ -52,17 +56,21 @@ export function lossLayers(run: Run, series: Sampled<Series>, smoothing: boolean
     {
       name: 'Validation',
       style: 'rings',
-      lines: merged(run, series, (item) => item.validationLoss),
+      lines: merged(tree, series, (item) => item.validationLoss),
     },
-    { name: 'Not finite', style: 'crosses', lines: merged(run, series, nonFinite) },
+    { name: 'Not finite', style: 'crosses', lines: merged(tree, series, nonFinite) },
   ];
 }
 
-export function rateLayers(run: Run, curves: Sampled<Curve>, series?: Sampled<Series>): Layer[] {
-  const planned = merged(run, curves, ({ rate }) => rate);
+export function rateLayers(
+  tree: StageTree,
+  curves: Sampled<Curve>,
+  series?: Sampled<Series>,
+): ChartLayer[] {
+  const planned = merged(tree, curves, ({ rate }) => rate);
   if (!series) return [{ name: 'Planned', style: 'line', lines: planned }];
   return [
     { name: 'Planned', style: 'band', lines: planned },
-    { name: 'Logged', style: 'line', lines: merged(run, series, ({ rate }) => rate) },
+    { name: 'Logged', style: 'line', lines: merged(tree, series, ({ rate }) => rate) },
   ];
 }

@@ -1,7 +1,7 @@
 // The lines of the charts, from the API's columns.
-import type { Series } from '../api/types.ts';
+import type { Series } from '../../contract/index.ts';
 import type { Range } from './range.ts';
-import { positionOf, type Run } from './stage-tree.ts';
+import { positionOf, type StageTree } from './stage-tree.ts';
 
 export interface Point {
   x: number;
@@ -10,22 +10,22 @@ export interface Point {
 }
 
 /** Each stage's points, from left to right. */
-export type Lines = Map<string, Point[]>;
+export type StageLines = Map<string, Point[]>;
 
 type Columns = Pick<Series, 'stage' | 'step' | 'tokens'>;
 
 export function linesOf<Item extends Columns>(
-  run: Run,
+  tree: StageTree,
   items: Item[],
   column: (item: Item) => (number | null)[],
-): Lines {
-  const lines: Lines = new Map();
+): StageLines {
+  const lines: StageLines = new Map();
   for (const item of items) {
     const values = column(item);
     const points: Point[] = [];
     for (const [index, step] of item.step.entries()) {
       const y = values[index];
-      const x = positionOf(run, item.stage, step, item.tokens[index]);
+      const x = positionOf(tree, item.stage, step, item.tokens[index]);
       if (typeof y === 'number' && x !== null) points.push({ x, y, step });
     }
     if (points.length > 0) lines.set(item.stage, points);
@@ -34,7 +34,7 @@ export function linesOf<Item extends Columns>(
 }
 
 /** The coarse lines stay around the fine part, so that a pan never shows an empty chart. */
-export function withDetail(coarse: Lines, fine: Lines): Lines {
+export function withDetail(coarse: StageLines, fine: StageLines): StageLines {
   const lines = new Map(coarse);
   for (const [stage, points] of fine) {
     const around = coarse.get(stage) ?? [];
@@ -71,7 +71,7 @@ export function pointNear(points: Point[], x: number): Point | undefined {
 }
 
 /** `typical` leaves out the highest values, such as the first steps, that would flatten the rest. */
-export type Fit = 'typical' | 'all' | 'from-zero';
+export type ValueFit = 'typical' | 'all' | 'from-zero';
 
 const TYPICAL_SHARE = 0.95;
 
@@ -79,7 +79,7 @@ const TYPICAL_SHARE = 0.95;
 const SAMPLE = 500;
 
 /** Null when no point is in the range. */
-export function extentOf(all: Lines[], range: Range, fit: Fit): Range | null {
+export function extentOf(all: StageLines[], range: Range, fit: ValueFit): Range | null {
   const inView = all.flatMap((lines) => [...lines.values()].map((line) => pointsIn(line, range)));
   const stride = Math.ceil(inView.reduce((sum, { length }) => sum + length, 0) / SAMPLE);
   const sample: number[] = [];

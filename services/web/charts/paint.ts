@@ -1,31 +1,31 @@
 // Draws a chart's layers on its canvas.
-import { lookOf, type Tone } from '../components/states.ts';
-import type { Layer } from './layers.ts';
+import { styleOf, type Tone } from '../components/states.ts';
+import type { ChartLayer } from './layers.ts';
 import { pointsIn, type Point } from './lines.ts';
 import { clamp, lengthOf, pixelAt, type Frame, type Range } from './range.ts';
-import type { Run, Strand } from './stage-tree.ts';
+import type { StageTree, Segment } from './stage-tree.ts';
 
-export interface Scene {
-  run: Run;
+export interface ChartScene {
+  tree: StageTree;
   frame: Frame;
-  layers: Layer[];
+  layers: ChartLayer[];
   /** Of the value axis. */
   extent: Range;
-  spotlight: string | null;
+  highlighted: string | null;
 }
 
 /** The names of the theme's variables. */
 export type Colour = Tone | 'line' | 'main' | 'soft' | 'panel';
 
 /** Room above and below the values, for the axis's labels. */
-export const INSET = 8;
+export const CHART_INSET = 8;
 /** With more stages in view than this, branches are drawn as plain thin lines. */
 const CROWD = 60;
 
 /** A point with no finite value stands at the top. */
 export function heightAt(value: number, extent: Range, height: number): number {
   const share = Number.isNaN(value) ? 0.97 : (value - extent.from) / lengthOf(extent);
-  return INSET + (1 - share) * (height - 2 * INSET);
+  return CHART_INSET + (1 - share) * (height - 2 * CHART_INSET);
 }
 
 type Context = CanvasRenderingContext2D;
@@ -52,7 +52,7 @@ interface Pen {
   colour?: Colour;
 }
 
-const PENS: Record<Layer['style'], Pen> = {
+const PENS: Record<ChartLayer['style'], Pen> = {
   line: { trace: join, width: 1.6, alpha: 1 },
   faint: { trace: join, width: 1, alpha: 0.3 },
   band: { trace: join, width: 6, alpha: 1, colour: 'line' },
@@ -68,7 +68,7 @@ const PENS_IN_A_CROWD: Partial<typeof PENS> = {
 };
 
 interface Stroke {
-  strand: Strand;
+  segment: Segment;
   points: Point[];
   pen: Pen;
   /** Where the line has got to, if that is to be marked. */
@@ -92,27 +92,31 @@ function faintPen(points: Point[], frame: Frame): Pen {
   return { ...PENS.faint, alpha };
 }
 
-/** In the order of drawing: branches, then the main run, then the stage in the spotlight. */
-function strokesOf({ style, lines }: Layer, { run, frame, spotlight }: Scene): Stroke[] {
+/** In the order of drawing: branches, then the main run, then the highlighted stage. */
+function strokesOf(
+  { style, lines }: ChartLayer,
+  { tree, frame, highlighted }: ChartScene,
+): Stroke[] {
   const inView = [...lines].flatMap(([name, all]) => {
-    const [strand, points] = [run.strands.get(name), pointsIn(all, frame.range)];
-    return strand && points.length > 0 ? { strand, points, last: all.at(-1) } : [];
+    const [segment, points] = [tree.segments.get(name), pointsIn(all, frame.range)];
+    return segment && points.length > 0 ? { segment, points, last: all.at(-1) } : [];
   });
-  const rank = ({ stage, trunk }: Strand): number => (stage.name === spotlight ? 2 : Number(trunk));
+  const rank = ({ stage, trunk }: Segment): number =>
+    stage.name === highlighted ? 2 : Number(trunk);
 
   return inView
-    .sort((a, b) => rank(a.strand) - rank(b.strand))
-    .flatMap(({ strand, points, last }): Stroke | [] => {
-      if (inView.length > CROWD && rank(strand) === 0) {
+    .sort((a, b) => rank(a.segment) - rank(b.segment))
+    .flatMap(({ segment, points, last }): Stroke | [] => {
+      if (inView.length > CROWD && rank(segment) === 0) {
         const pen = PENS_IN_A_CROWD[style];
         return pen
-          ? { strand, points: pen.trace === join ? thinned(points, frame) : points, pen }
+          ? { segment, points: pen.trace === join ? thinned(points, frame) : points, pen }
           : [];
       }
-      if (style === 'faint') return { strand, points, pen: faintPen(points, frame) };
-      if (style !== 'line') return { strand, points, pen: PENS[style] };
-      const lit = strand.stage.name === spotlight && !strand.trunk;
-      return { strand, points, pen: lit ? { ...PENS.line, width: 2.8 } : PENS.line, head: last };
+      if (style === 'faint') return { segment, points, pen: faintPen(points, frame) };
+      if (style !== 'line') return { segment, points, pen: PENS[style] };
+      const lit = segment.stage.name === highlighted && !segment.trunk;
+      return { segment, points, pen: lit ? { ...PENS.line, width: 2.8 } : PENS.line, head: last };
     });
 }
 
@@ -120,7 +124,7 @@ export function paint(
   context: Context,
   pixelRatio: number,
   height: number,
-  scene: Scene,
+  scene: ChartScene,
   colour: (name: Colour) => string,
 ): void {
   const { frame, extent } = scene;
@@ -133,13 +137,13 @@ export function paint(
   context.save();
   context.scale(pixelRatio, pixelRatio);
   context.beginPath();
-  context.rect(frame.left, INSET, frame.right - frame.left + 3, height);
+  context.rect(frame.left, CHART_INSET, frame.right - frame.left + 3, height);
   context.clip();
   context.lineJoin = 'bevel';
-  for (const { strand, points, pen, head } of scene.layers.flatMap((one) =>
+  for (const { segment, points, pen, head } of scene.layers.flatMap((one) =>
     strokesOf(one, scene),
   )) {
-    const own = colour(pen.colour ?? (strand.trunk ? 'main' : lookOf(strand.stage.state).tone));
+    const own = colour(pen.colour ?? (segment.trunk ? 'main' : styleOf(segment.stage.state).tone));
     context.strokeStyle = own;
     context.fillStyle = head ? own : colour('panel');
     context.lineWidth = pen.width;

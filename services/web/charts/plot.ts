@@ -1,10 +1,10 @@
 // uPlot keeps the canvas, the scales and the value axis. Its series must share their x values,
 // which hundreds of branches do not, so the lines are drawn in its hook.
 import uPlot from 'uplot';
-import { INSET, paint, type Colour, type Scene } from './paint.ts';
+import { CHART_INSET, paint, type Colour, type ChartScene } from './paint.ts';
 
 export interface Plot {
-  show: (scene: Scene) => void;
+  show: (scene: ChartScene) => void;
   destroy: () => void;
 }
 
@@ -24,7 +24,7 @@ function palette(element: HTMLElement): (name: Colour) => string {
 export function createPlot(
   element: HTMLElement,
   height: number,
-  first: Scene,
+  first: ChartScene,
   format: (value: number, gap: number) => string,
 ): Plot {
   const colour = palette(element);
@@ -46,7 +46,7 @@ export function createPlot(
     {
       width: first.frame.width,
       height,
-      padding: [INSET, () => scene.frame.width - scene.frame.right, INSET, 0],
+      padding: [CHART_INSET, () => scene.frame.width - scene.frame.right, CHART_INSET, 0],
       legend: { show: false },
       cursor: { show: false },
       scales: { x: { time: false }, y: { range: () => [scene.extent.from, scene.extent.to] } },
@@ -58,7 +58,7 @@ export function createPlot(
     element,
   );
 
-  function show(next: Scene): void {
+  function show(next: ChartScene): void {
     scene = next;
     const { frame, extent } = scene;
     if (frame.width !== plot.width) plot.setSize({ width: frame.width, height });

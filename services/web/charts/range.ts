@@ -1,4 +1,4 @@
-/** A stretch of an axis. */
+/** A part of an axis. */
 export interface Range {
   from: number;
   to: number;
@@ -11,7 +11,7 @@ export interface Frame {
   left: number;
   /** Where `range.to` is. */
   right: number;
-  /** Of the picture, with both margins. */
+  /** Of the panel, with both margins. */
   width: number;
 }
 

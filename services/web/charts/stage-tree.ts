@@ -1,9 +1,10 @@
 // Where each stage lies on the axis that the tree and the charts share.
-import type { Stage, StageState } from '../api/types.ts';
+import type { Stage } from '../../contract/index.ts';
+import type { StageState } from '../../model/states.ts';
 import { lengthOf, type Range } from './range.ts';
 
 /** What a live stage and a planned one have in common. */
-export interface RunStage extends Pick<
+export interface TreeStage extends Pick<
   Stage,
   | 'name'
   | 'kind'
@@ -22,10 +23,10 @@ export interface RunStage extends Pick<
   loss?: number | null;
 }
 
-export interface Strand extends Range {
-  stage: RunStage;
-  parent: Strand | null;
-  children: Strand[];
+export interface Segment extends Range {
+  stage: TreeStage;
+  parent: Segment | null;
+  children: Segment[];
   /** How far it has come. */
   reached: number;
   /** What to add to the stage's own count: a weights-only restart counts from 0 again. */
@@ -34,10 +35,10 @@ export interface Strand extends Range {
   trunk: boolean;
 }
 
-export interface Run {
+export interface StageTree {
   /** Steps, when some training stage has no batch to count tokens by. */
   unit: 'tokens' | 'steps';
-  strands: Map<string, Strand>;
+  segments: Map<string, Segment>;
   whole: Range;
   /** The shortest range worth zooming to. */
   least: number;
@@ -45,7 +46,7 @@ export interface Run {
 
 const LEAST_STEPS = 10;
 
-function continuesTrunk(stage: RunStage, parent: Strand): boolean {
+function continuesTrunk(stage: TreeStage, parent: Segment): boolean {
   return (
     parent.trunk &&
     stage.kind === 'train' &&
@@ -54,7 +55,7 @@ function continuesTrunk(stage: RunStage, parent: Strand): boolean {
   );
 }
 
-function strandOf(stage: RunStage, parent: Strand | null, unit: Run['unit']): Strand {
+function segmentOf(stage: TreeStage, parent: Segment | null, unit: StageTree['unit']): Segment {
   const [source, start, end, at] =
     unit === 'tokens'
       ? [stage.sourceTokens, stage.startTokens, stage.endTokens, stage.tokens]
@@ -71,53 +72,56 @@ function strandOf(stage: RunStage, parent: Strand | null, unit: Run['unit']): St
   return { ...placed, to, reached: stage.state === 'succeeded' ? to : reached, offset };
 }
 
-function stepLength({ stage, from, to }: Strand): number {
+function stepLength({ stage, from, to }: Segment): number {
   const steps = (stage.endStep ?? stage.step ?? 0) - stage.startStep;
   return steps > 0 ? (to - from) / steps : 0;
 }
 
 /** Takes stages with parents first, as the API lists them. */
-export function runOf(stages: RunStage[]): Run {
+export function stageTreeOf(stages: TreeStage[]): StageTree {
   const countsTokens = stages.every((stage) => stage.kind === 'task' || stage.startTokens !== null);
   const unit = countsTokens ? 'tokens' : 'steps';
-  const strands = new Map<string, Strand>();
+  const segments = new Map<string, Segment>();
   for (const stage of stages) {
-    const parent = (stage.parent !== null && strands.get(stage.parent)) || null;
-    const strand = strandOf(stage, parent, unit);
-    strands.set(stage.name, strand);
+    const parent = (stage.parent !== null && segments.get(stage.parent)) || null;
+    const segment = segmentOf(stage, parent, unit);
+    segments.set(stage.name, segment);
     if (!parent) continue;
-    parent.children.push(strand);
+    parent.children.push(segment);
     // An external run with no end is expected to get at least as far as its branches.
-    parent.to = Math.max(parent.to, strand.from);
+    parent.to = Math.max(parent.to, segment.from);
   }
 
-  const all = [...strands.values()];
-  const from = all.length > 0 ? Math.min(...all.map((strand) => strand.from)) : 0;
-  const to = Math.max(from + 1, ...all.map((strand) => strand.to));
+  const all = [...segments.values()];
+  const from = all.length > 0 ? Math.min(...all.map((segment) => segment.from)) : 0;
+  const to = Math.max(from + 1, ...all.map((segment) => segment.to));
   const least = LEAST_STEPS * Math.max(1, ...all.map(stepLength));
-  return { unit, strands, whole: { from, to }, least };
+  return { unit, segments, whole: { from, to }, least };
 }
 
 /** Null for a stage that the run does not have, or a point with no count of tokens. */
 export function positionOf(
-  run: Run,
+  tree: StageTree,
   stage: string,
   step: number,
   tokens: number | null | undefined,
 ): number | null {
-  const own = run.unit === 'tokens' ? tokens : step;
-  const strand = run.strands.get(stage);
-  return strand && typeof own === 'number' ? strand.offset + own : null;
+  const own = tree.unit === 'tokens' ? tokens : step;
+  const segment = tree.segments.get(stage);
+  return segment && typeof own === 'number' ? segment.offset + own : null;
 }
 
 /** The training stages off the main line, from left to right. */
-export function branchesOf(run: Run): Strand[] {
-  return [...run.strands.values()]
-    .filter((strand) => !strand.trunk && strand.stage.kind !== 'task')
+export function branchesOf(tree: StageTree): Segment[] {
+  return [...tree.segments.values()]
+    .filter((segment) => !segment.trunk && segment.stage.kind !== 'task')
     .sort((a, b) => a.from - b.from);
 }
 
 /** Shows a branch with some of its parent before it, to compare with. */
-export function rangeAround(strand: Strand): Range {
-  return { from: strand.from - lengthOf(strand) * 0.75, to: strand.to + lengthOf(strand) * 0.5 };
+export function rangeAround(segment: Segment): Range {
+  return {
+    from: segment.from - lengthOf(segment) * 0.75,
+    to: segment.to + lengthOf(segment) * 0.5,
+  };
 }

@@ -2,9 +2,9 @@
 // least long enough to see, and names give way when there is no room for them.
 import { formatLoss } from '../lib/format.ts';
 import { clamp, frameOf, isNarrow, pixelAt, type Frame } from './range.ts';
-import type { Run, Strand } from './stage-tree.ts';
+import type { StageTree, Segment } from './stage-tree.ts';
 
-export interface Label {
+export interface BarLabel {
   name: string;
   figure: string;
   x: number;
@@ -12,8 +12,8 @@ export interface Label {
   anchor: 'start' | 'end';
 }
 
-export interface Placed {
-  strand: Strand;
+export interface StageBar {
+  segment: Segment;
   role: 'trunk' | 'branch' | 'task';
   y: number;
   /** The bar. For a task, the line that ties it to what it follows. */
@@ -24,10 +24,10 @@ export interface Placed {
   mark: number;
   /** Where it leaves its parent. */
   fork: { x: number; y: number } | null;
-  label: Label | null;
+  label: BarLabel | null;
 }
 
-export interface Detail {
+export interface TreeDetail {
   named: boolean;
   lane: number;
   glyph: number;
@@ -37,17 +37,17 @@ export interface Detail {
 }
 
 export interface TreeLayout {
-  placed: Placed[];
-  detail: Detail;
+  bars: StageBar[];
+  detail: TreeDetail;
   height: number;
 }
 
-const ROOMY: Detail = { named: true, lane: 26, glyph: 15, bend: 8, leastBar: 8 };
-const NAMED: Detail = { named: true, lane: 18, glyph: 13, bend: 7, leastBar: 7 };
-const MARKED: Detail = { named: false, lane: 16, glyph: 12, bend: 5, leastBar: 4 };
-const SMALL: Detail = { named: false, lane: 9, glyph: 7.5, bend: 2, leastBar: 1 };
+const ROOMY: TreeDetail = { named: true, lane: 26, glyph: 15, bend: 8, leastBar: 8 };
+const NAMED: TreeDetail = { named: true, lane: 18, glyph: 13, bend: 7, leastBar: 7 };
+const MARKED: TreeDetail = { named: false, lane: 16, glyph: 12, bend: 5, leastBar: 4 };
+const SMALL: TreeDetail = { named: false, lane: 9, glyph: 7.5, bend: 2, leastBar: 1 };
 
-export const TRUNK_GLYPH = 17;
+export const TRUNK_GLYPH_SIZE = 17;
 const ABOVE_TRUNK = 32;
 const BELOW_TRUNK = 12;
 const BELOW_BAND = 16;
@@ -62,10 +62,10 @@ type Span = [left: number, right: number];
 /** A trunk and the lanes under it. */
 interface Band {
   frame: Frame;
-  detail: Detail;
+  detail: TreeDetail;
   trunkY: number;
   lanes: Span[][];
-  placed: Placed[];
+  bars: StageBar[];
 }
 
 /** Keeps the end, where the members of a sweep differ. */
@@ -73,7 +73,7 @@ function shorten(name: string, most: number): string {
   return name.length <= most ? name : `…${name.slice(name.length - most + 1)}`;
 }
 
-function figureOf({ stage }: Strand): string {
+function figureOf({ stage }: Segment): string {
   return typeof stage.loss === 'number' ? formatLoss(stage.loss) : '';
 }
 
@@ -82,55 +82,60 @@ function pixelNear(frame: Frame, value: number): number {
   return clamp(pixelAt(frame, value), -100, frame.width + 100);
 }
 
-function reachedBetween({ from, to, reached }: Strand, start: number, end: number): number {
+function reachedBetween({ from, to, reached }: Segment, start: number, end: number): number {
   return to > from ? start + ((reached - from) / (to - from)) * (end - start) : end;
 }
 
 /** A stage's glyph stands where it has got to, or at its goal until it has moved. */
-function headOf({ from, reached }: Strand, reachedX: number, endX: number): number {
+function headOf({ from, reached }: Segment, reachedX: number, endX: number): number {
   return reached > from ? reachedX : endX;
 }
 
-function trunkOf(root: Strand): Strand[] {
+function trunkOf(root: Segment): Segment[] {
   const next = root.children.find((child) => child.trunk);
   return next ? [root, ...trunkOf(next)] : [root];
 }
 
-function placeTrunk({ frame, trunkY: y, placed }: Band, trunk: Strand[]): void {
-  for (const strand of trunk) {
-    const start = pixelNear(frame, strand.from);
-    const end = pixelNear(frame, strand.to);
+function placeTrunk({ frame, trunkY: y, bars }: Band, trunk: Segment[]): void {
+  for (const segment of trunk) {
+    const start = pixelNear(frame, segment.from);
+    const end = pixelNear(frame, segment.to);
     if (end < 0 || start > frame.width) continue;
-    const reached = pixelNear(frame, strand.reached);
-    const x = Math.max(start, frame.left) + (strand.parent ? GAP * 3 : 0);
-    const room = Math.floor(((strand === trunk.at(-1) ? frame.width : end) - x) / CHARACTER);
-    const name = shorten(strand.stage.name, room);
-    const figure = name.length + figureOf(strand).length < room ? figureOf(strand) : '';
-    const label: Label | null = room < 4 ? null : { name, figure, x, y: y - 19, anchor: 'start' };
-    const mark = headOf(strand, reached, end);
-    placed.push({ strand, role: 'trunk', y, start, reached, end, mark, fork: null, label });
+    const reached = pixelNear(frame, segment.reached);
+    const x = Math.max(start, frame.left) + (segment.parent ? GAP * 3 : 0);
+    const room = Math.floor(((segment === trunk.at(-1) ? frame.width : end) - x) / CHARACTER);
+    const name = shorten(segment.stage.name, room);
+    const figure = name.length + figureOf(segment).length < room ? figureOf(segment) : '';
+    const label: BarLabel | null =
+      room < 4 ? null : { name, figure, x, y: y - 19, anchor: 'start' };
+    const mark = headOf(segment, reached, end);
+    bars.push({ segment, role: 'trunk', y, start, reached, end, mark, fork: null, label });
   }
 }
 
 /** The tasks on a branch's last checkpoint, and theirs. They stand in its lane, after it. */
-function tasksAfter(strand: Strand): Strand[] {
-  return strand.children
-    .filter((child) => child.stage.kind === 'task' && child.from === strand.to)
+function tasksAfter(segment: Segment): Segment[] {
+  return segment.children
+    .filter((child) => child.stage.kind === 'task' && child.from === segment.to)
     .flatMap((task) => [task, ...tasksAfter(task)]);
 }
 
 /** To the left where enough of it fits, since later branches come down on the right. */
-function labelBeside(strand: Strand, [left, right]: Span, frame: Frame): [Omit<Label, 'y'>, Span] {
+function labelBeside(
+  segment: Segment,
+  [left, right]: Span,
+  frame: Frame,
+): [Omit<BarLabel, 'y'>, Span] {
   const [before, after] = [left, frame.width - right].map((room) =>
     Math.min(LONGEST_LABEL, Math.floor((room - GAP * 3) / CHARACTER)),
   ) as [number, number];
-  const whole = strand.stage.name;
+  const whole = segment.stage.name;
   const onLeft = before >= Math.min(whole.length, SHORTEST_NAME) || before > after;
   // A branch that fills the view has its name on its bar.
   const room = Math.max(onLeft ? before : after, SHORTEST_NAME);
   const name = shorten(whole, room);
-  const hasRoom = !isNarrow(frame.width) && name.length + figureOf(strand).length < room;
-  const figure = hasRoom ? figureOf(strand) : '';
+  const hasRoom = !isNarrow(frame.width) && name.length + figureOf(segment).length < room;
+  const figure = hasRoom ? figureOf(segment) : '';
   const length = (name.length + (figure ? figure.length + 1 : 0)) * CHARACTER + GAP * 2;
   if (onLeft) {
     const x = Math.max(left, length) - GAP * 1.5;
@@ -155,29 +160,31 @@ function laneY({ trunkY, detail }: Band, lane: number): number {
 }
 
 /** Returns its lane, or its parent's if it is out of view. */
-function placeBranch(band: Band, strand: Strand, tasks: Strand[], parentLane: number): number {
-  const { frame, detail, placed } = band;
-  const forkX = pixelNear(frame, strand.from);
-  const trueEnd = pixelNear(frame, strand.to);
+function placeBranch(band: Band, segment: Segment, tasks: Segment[], parentLane: number): number {
+  const { frame, detail, bars } = band;
+  const forkX = pixelNear(frame, segment.from);
+  const trueEnd = pixelNear(frame, segment.to);
   if (trueEnd < frame.left - 1 || forkX > frame.right + 1) return parentLane;
 
   const start = forkX + detail.bend;
-  const isTask = strand.stage.kind === 'task';
+  const isTask = segment.stage.kind === 'task';
   const end = isTask ? start : Math.max(trueEnd, start + detail.leastBar);
   const stretched = end > trueEnd;
-  const reached = stretched ? reachedBetween(strand, start, end) : pixelNear(frame, strand.reached);
-  const mark = headOf(strand, reached, end) + detail.glyph / 2;
+  const reached = stretched
+    ? reachedBetween(segment, start, end)
+    : pixelNear(frame, segment.reached);
+  const mark = headOf(segment, reached, end) + detail.glyph / 2;
   const goal = end + detail.glyph / 2;
   const pitch = detail.glyph * 1.25;
   const own: Span = [forkX, goal + tasks.length * pitch + detail.glyph / 2];
-  const [text, span] = detail.named ? labelBeside(strand, own, frame) : [null, own];
+  const [text, span] = detail.named ? labelBeside(segment, own, frame) : [null, own];
 
   const lane = takeLane(band, span, parentLane + 1);
   const y = laneY(band, lane);
   const fork = { x: forkX, y: laneY(band, parentLane) };
   const label = text && { ...text, y };
-  placed.push({
-    strand,
+  bars.push({
+    segment,
     role: isTask ? 'task' : 'branch',
     y,
     start,
@@ -191,54 +198,54 @@ function placeBranch(band: Band, strand: Strand, tasks: Strand[], parentLane: nu
     const start = goal + index * pitch + detail.glyph / 2;
     const at = goal + (index + 1) * pitch;
     const tie = { start, reached: start, end: at - detail.glyph * 0.4 };
-    placed.push({ strand: task, role: 'task', y, ...tie, mark: at, fork: null, label: null });
+    bars.push({ segment: task, role: 'task', y, ...tie, mark: at, fork: null, label: null });
   }
   return lane;
 }
 
-function placeChildren(band: Band, line: Strand[], lane: number): void {
-  const children = line.flatMap((strand) => strand.children).filter((one) => !line.includes(one));
+function placeChildren(band: Band, line: Segment[], lane: number): void {
+  const children = line.flatMap((segment) => segment.children).filter((one) => !line.includes(one));
   for (const child of children.sort((a, b) => a.from - b.from)) {
     const tasks = tasksAfter(child);
     placeChildren(band, [child, ...tasks], placeBranch(band, child, tasks, lane));
   }
 }
 
-function layOut(run: Run, frame: Frame, detail: Detail): TreeLayout {
-  const placed: Placed[] = [];
+function layOut(tree: StageTree, frame: Frame, detail: TreeDetail): TreeLayout {
+  const bars: StageBar[] = [];
   let height = 0;
-  for (const root of run.strands.values()) {
+  for (const root of tree.segments.values()) {
     if (root.parent) continue;
-    const band: Band = { frame, detail, trunkY: height + ABOVE_TRUNK, lanes: [], placed };
+    const band: Band = { frame, detail, trunkY: height + ABOVE_TRUNK, lanes: [], bars };
     const trunk = trunkOf(root);
     placeTrunk(band, trunk);
     placeChildren(band, trunk, -1);
     height = laneY(band, band.lanes.length - 1) + BELOW_BAND;
   }
-  return { placed, detail, height };
+  return { bars, detail, height };
 }
 
-function richest(run: Run, frame: Frame, fits: (layout: TreeLayout) => boolean): TreeLayout {
+function richest(tree: StageTree, frame: Frame, fits: (layout: TreeLayout) => boolean): TreeLayout {
   for (const detail of [ROOMY, NAMED, MARKED]) {
-    const layout = layOut(run, frame, detail);
+    const layout = layOut(tree, frame, detail);
     if (fits(layout)) return layout;
   }
-  return layOut(run, frame, SMALL);
+  return layOut(tree, frame, SMALL);
 }
 
 /** The most detail that fits the height. It can be taller, when even the least does not. */
-export function treeLayout(run: Run, frame: Frame, height: number): TreeLayout {
-  return richest(run, frame, (layout) => layout.height <= height);
+export function treeLayout(tree: StageTree, frame: Frame, height: number): TreeLayout {
+  return richest(tree, frame, (layout) => layout.height <= height);
 }
 
 const ROOMY_HEIGHT = 220;
 const TALLEST = 400;
 
 /** Chosen for the whole run and kept while zooming, so that the charts below stay still. */
-export function treeHeight(run: Run, width: number): number {
+export function treeHeight(tree: StageTree, width: number): number {
   const fits = ({ detail, height }: TreeLayout): boolean =>
     height <= (detail === ROOMY ? ROOMY_HEIGHT : TALLEST);
-  const { detail, height } = richest(run, frameOf(run.whole, width), fits);
+  const { detail, height } = richest(tree, frameOf(tree.whole, width), fits);
   // Leaves room for names to appear on the way in.
   return Math.min(detail.named ? height : Math.max(height, ROOMY_HEIGHT), TALLEST);
 }
@@ -246,10 +253,10 @@ export function treeHeight(run: Run, width: number): number {
 const REACH = 12;
 
 /** What a pointer at this place means. */
-export function placedAt({ placed }: TreeLayout, x: number, y: number): Placed | null {
-  let nearest: Placed | null = null;
+export function barAt({ bars }: TreeLayout, x: number, y: number): StageBar | null {
+  let nearest: StageBar | null = null;
   let least = REACH;
-  for (const one of placed) {
+  for (const one of bars) {
     const left = one.role === 'task' ? one.mark : one.start;
     const distance = Math.hypot(x - clamp(x, left, Math.max(one.mark, one.end - REACH)), y - one.y);
     if (distance < least) [nearest, least] = [one, distance];

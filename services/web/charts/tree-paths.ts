@@ -1,8 +1,8 @@
 // All stages in one state share their paths, so 500 stages are a few dozen elements.
-import type { RunStage } from './stage-tree.ts';
-import type { Placed } from './tree-layout.ts';
+import type { TreeStage } from './stage-tree.ts';
+import type { StageBar } from './tree-layout.ts';
 
-export interface Paths {
+export interface BarPaths {
   forks: string;
   planned: string;
   done: string;
@@ -10,14 +10,14 @@ export interface Paths {
   marks: string;
 }
 
-export interface PathGroup extends Paths {
-  state: RunStage['state'];
-  role: Placed['role'];
+export interface PathGroup extends BarPaths {
+  state: TreeStage['state'];
+  role: StageBar['role'];
 }
 
 const short = (value: number): string => value.toFixed(1);
 
-export function pathsOf({ y, start, reached, end, mark, fork }: Placed): Paths {
+export function pathsOf({ y, start, reached, end, mark, fork }: StageBar): BarPaths {
   const line = (to: number): string =>
     to > start ? `M${short(start)} ${short(y)}H${short(to)}` : '';
   const bend = fork ? start - fork.x : 0;
@@ -31,10 +31,10 @@ export function pathsOf({ y, start, reached, end, mark, fork }: Placed): Paths {
   };
 }
 
-export function groupPaths(placed: Placed[]): PathGroup[] {
+export function groupPaths(bars: StageBar[]): PathGroup[] {
   const groups = new Map<string, PathGroup>();
-  for (const one of placed) {
-    const { state } = one.strand.stage;
+  for (const one of bars) {
+    const { state } = one.segment.stage;
     const key = `${one.role} ${state}`;
     const paths = pathsOf(one);
     const group = groups.get(key);
@@ -53,7 +53,7 @@ export function groupPaths(placed: Placed[]): PathGroup[] {
 const TICK_GAP = 4;
 
 /** Ticks above a bar, at pixels in rising order. Those too close to tell apart are left out. */
-export function tickPath({ y, role }: Placed, pixels: number[]): string {
+export function tickPath({ y, role }: StageBar, pixels: number[]): string {
   const [rise, length] = role === 'trunk' ? [4, 5] : [2.5, 3];
   let path = '';
   let last = -Infinity;

@@ -1,7 +1,7 @@
 import { useEffect, useMemo, useState } from 'react';
 import { queryParameter, setQueryParameter } from '../lib/location.ts';
 import { confine, lengthOf, rangeText, readRange, type Range } from './range.ts';
-import type { Run } from './stage-tree.ts';
+import type { StageTree } from './stage-tree.ts';
 
 export interface Zoom {
   /** Null while the whole run is in view. */
@@ -17,7 +17,7 @@ export interface Zoom {
 const LINK_MS = 250;
 
 /** The range in view. It is kept in the address, so that a link shows the same. */
-export function useZoom({ whole, least }: Run): Zoom {
+export function useZoom({ whole, least }: StageTree): Zoom {
   const [asked, show] = useState(() => readRange(queryParameter('zoom')));
   const part = useMemo(() => asked && confine(asked, whole, least), [asked, whole, least]);
 

@@ -1,14 +1,14 @@
 import { useState, type ReactElement } from 'react';
 import { withQuery } from '../api/routes.ts';
-import type { Event, Page } from '../api/types.ts';
-import { useRead } from '../api/use-resource.ts';
+import type { Event, Page } from '../../contract/index.ts';
+import { useResource } from '../api/use-resource.ts';
 import { links } from '../lib/links.ts';
 import { Empty } from './Empty.tsx';
 import { Glyph } from './Glyph.tsx';
 import { Loaded } from './Loaded.tsx';
 import { Panel } from './Panel.tsx';
-import type { State } from './states.ts';
-import { More } from './Table.tsx';
+import type { DisplayState } from './states.ts';
+import { ShowMore } from './Table.tsx';
 import { Time } from './Time.tsx';
 
 /** Checkpoints and routine job events would drown these, and have views of their own. */
@@ -24,7 +24,7 @@ const TYPES = [
 const MOST = 1000;
 
 /** By the second word of the event's type. */
-const GLYPHS: Partial<Record<string, State>> = {
+const GLYPHS: Partial<Record<string, DisplayState>> = {
   succeeded: 'succeeded',
   connected: 'succeeded',
   failed: 'failed',
@@ -66,11 +66,11 @@ function Subject({ data, scope }: { data: Event['data']; scope: Scope }): ReactE
 export function Activity({ campaign, stage }: Scope): ReactElement {
   const [limit, setLimit] = useState(8);
   const route = withQuery('events', { campaign, stage, type: TYPES, order: 'newest', limit });
-  const events = useRead<Page<Event>>(route, { campaign, keep: true });
+  const events = useResource<Page<Event>>(route, { campaign, keepPrevious: true });
 
   return (
     <Panel title="Activity">
-      <Loaded reading={events}>
+      <Loaded result={events}>
         {({ items, next }) => (
           <>
             {items.length === 0 && <Empty title="Nothing has happened yet" />}
@@ -86,7 +86,7 @@ export function Activity({ campaign, stage }: Scope): ReactElement {
               ))}
             </ol>
             {next !== null && limit < MOST && (
-              <More onClick={() => setLimit(limit * 5)}>Show earlier</More>
+              <ShowMore onClick={() => setLimit(limit * 5)}>Show earlier</ShowMore>
             )}
           </>
         )}

@@ -1,5 +1,5 @@
 import type { ReactElement } from 'react';
-import { lookOf, type Shape, type State } from './states.ts';
+import { styleOf, type Shape, type DisplayState } from './states.ts';
 
 const DISC = <circle className="glyph-solid" r="7" />;
 const RING = <circle className="glyph-ring" r="6.2" />;
@@ -31,8 +31,8 @@ const SHAPES: Record<Shape, [ReactElement, ReactElement?]> = {
 export const GLYPH_BOX = '-8 -8 16 16';
 
 /** For use inside an SVG. */
-export function GlyphShape({ state }: { state: State }): ReactElement {
-  const { shape, tone } = lookOf(state);
+export function GlyphShape({ state }: { state: DisplayState }): ReactElement {
+  const { shape, tone } = styleOf(state);
   const [body, detail] = SHAPES[shape];
   return (
     <g className={`tone-${tone}`}>
@@ -42,7 +42,7 @@ export function GlyphShape({ state }: { state: State }): ReactElement {
   );
 }
 
-export function Glyph({ state }: { state: State }): ReactElement {
+export function Glyph({ state }: { state: DisplayState }): ReactElement {
   return (
     <svg className="glyph" viewBox={GLYPH_BOX} aria-hidden="true">
       <GlyphShape state={state} />

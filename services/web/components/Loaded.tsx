@@ -1,7 +1,7 @@
 import type { ReactElement, ReactNode } from 'react';
 import type { ApiError } from '../api/client.ts';
 import { refreshAll } from '../api/live.ts';
-import type { Reading } from '../api/use-resource.ts';
+import type { QueryResult } from '../api/use-resource.ts';
 import { Notice } from './Notice.tsx';
 
 export function Skeleton({ lines = 3 }: { lines?: number }): ReactElement {
@@ -25,14 +25,14 @@ function ReadFailure({ error }: { error: ApiError }): ReactElement {
 }
 
 interface LoadedProps<Data> {
-  reading: Reading<Data>;
+  result: QueryResult<Data>;
   lines?: number;
   children: (data: Data) => ReactNode;
 }
 
 /** The loading and error states of anything that is read from the API. */
-export function Loaded<Data>({ reading, lines, children }: LoadedProps<Data>): ReactElement {
-  const { data, error } = reading;
+export function Loaded<Data>({ result, lines, children }: LoadedProps<Data>): ReactElement {
+  const { data, error } = result;
   if (data === undefined) return error ? <ReadFailure error={error} /> : <Skeleton lines={lines} />;
   return (
     <>

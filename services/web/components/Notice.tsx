@@ -1,6 +1,6 @@
 import type { ReactElement, ReactNode } from 'react';
 import { Glyph } from './Glyph.tsx';
-import { lookOf } from './states.ts';
+import { styleOf } from './states.ts';
 
 interface NoticeProps {
   kind?: 'failed' | 'warning' | 'ok';
@@ -11,7 +11,7 @@ interface NoticeProps {
 export function Notice({ kind = 'failed', action, children }: NoticeProps): ReactElement {
   return (
     <div
-      className={`notice tone-${lookOf(kind).tone}`}
+      className={`notice tone-${styleOf(kind).tone}`}
       role={kind === 'failed' ? 'alert' : 'status'}
     >
       <Glyph state={kind} />

@@ -1,22 +1,22 @@
 import { useEffect, type ReactElement, type ReactNode } from 'react';
-import { cell } from '../lib/shared-state.ts';
+import { sharedState } from '../lib/shared-state.ts';
 import { StateLabel } from './StateLabel.tsx';
-import { lookOf, type State } from './states.ts';
+import { styleOf, type DisplayState } from './states.ts';
 
-export const viewTitle = cell('');
+export const viewTitle = sharedState('');
 
 interface PageHeadProps {
   title: string;
   /** The views above this one. */
   trail?: { name: string; link: string }[];
-  state?: State;
+  state?: DisplayState;
   actions?: ReactNode;
   children?: ReactNode;
 }
 
 export function PageHead({ title, trail, state, actions, children }: PageHeadProps): ReactElement {
   useEffect(() => {
-    viewTitle.set(state ? `${title} · ${lookOf(state).word}` : title);
+    viewTitle.set(state ? `${title} · ${styleOf(state).word}` : title);
     return () => viewTitle.set('');
   }, [title, state]);
 

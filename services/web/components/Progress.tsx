@@ -1,17 +1,17 @@
 import type { ReactElement } from 'react';
 import { formatPercent } from '../lib/format.ts';
-import { lookOf, type State } from './states.ts';
+import { styleOf, type DisplayState } from './states.ts';
 
 interface ProgressProps {
   share: number;
-  state: State;
+  state: DisplayState;
   label: string;
 }
 
 export function Progress({ share, state, label }: ProgressProps): ReactElement {
   return (
     <span
-      className={`progress tone-${lookOf(state).tone}`}
+      className={`progress tone-${styleOf(state).tone}`}
       role="progressbar"
       aria-label={label}
       aria-valuenow={Math.floor(share * 100)}

@@ -1,10 +1,14 @@
 import type { ReactElement, ReactNode } from 'react';
 
 /** Names and values. One with no value is left out. */
-export function Facts({ facts }: { facts: Record<string, ReactNode> }): ReactElement {
-  const known = Object.entries(facts).filter(([, value]) => Boolean(value) || value === 0);
+export function PropertyList({
+  properties,
+}: {
+  properties: Record<string, ReactNode>;
+}): ReactElement {
+  const known = Object.entries(properties).filter(([, value]) => Boolean(value) || value === 0);
   return (
-    <dl className="facts">
+    <dl className="properties">
       {known.map(([name, value]) => (
         <div key={name}>
           <dt>{name}</dt>

@@ -1,5 +1,5 @@
 import type { ReactElement } from 'react';
-import type { StageState } from '../api/types.ts';
+import type { StageState } from '../../model/states.ts';
 import { Glyph } from './Glyph.tsx';
 
 export const URGENT_FIRST: StageState[] = [

@@ -1,9 +1,9 @@
 import type { ReactElement } from 'react';
 import { Glyph } from './Glyph.tsx';
-import { lookOf, type State } from './states.ts';
+import { styleOf, type DisplayState } from './states.ts';
 
-export function StateLabel({ state, pill }: { state: State; pill?: boolean }): ReactElement {
-  const { word, tone } = lookOf(state);
+export function StateLabel({ state, pill }: { state: DisplayState; pill?: boolean }): ReactElement {
+  const { word, tone } = styleOf(state);
   return (
     <span className={`state tone-${tone}${pill ? ' pill' : ''}`}>
       <Glyph state={state} />

@@ -20,7 +20,7 @@ interface TableProps<Row> {
   first?: number;
 }
 
-export function More({
+export function ShowMore({
   onClick,
   children,
 }: {
@@ -86,9 +86,9 @@ export function Table<Row>({
         </table>
       </div>
       {rows.length > count && (
-        <More onClick={() => setShown(shown * 5)}>
+        <ShowMore onClick={() => setShown(shown * 5)}>
           Show more · {formatCount(shown)} of {formatCount(rows.length)}
-        </More>
+        </ShowMore>
       )}
     </>
   );

@@ -1,9 +1,9 @@
-import { cell, useCell } from './shared-state.ts';
+import { sharedState, useSharedState } from './shared-state.ts';
 
-const now = cell(Date.now());
+const now = sharedState(Date.now());
 setInterval(() => now.set(Date.now()), 1000);
 
 /** Renders again each second, so keep it to small components. */
 export function useNow(): number {
-  return useCell(now);
+  return useSharedState(now);
 }

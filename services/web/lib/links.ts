@@ -1,5 +1,5 @@
 /** A template tag that keeps each name one segment of the path, whatever it holds. */
-export function path(parts: TemplateStringsArray, ...names: (string | number)[]): string {
+export function encodedPath(parts: TemplateStringsArray, ...names: (string | number)[]): string {
   return String.raw({ raw: parts }, ...names.map(encodeURIComponent));
 }
 
@@ -9,11 +9,12 @@ export const links = {
   newCampaign: '#/new',
   clusters: '#/clusters',
   webhooks: '#/webhooks',
-  campaign: (name: string): string => path`#/campaigns/${name}`,
-  revise: (name: string): string => path`#/campaigns/${name}/revise`,
-  stage: (campaign: string, stage: string): string => path`#/campaigns/${campaign}/stages/${stage}`,
+  campaign: (name: string): string => encodedPath`#/campaigns/${name}`,
+  revise: (name: string): string => encodedPath`#/campaigns/${name}/revise`,
+  stage: (campaign: string, stage: string): string =>
+    encodedPath`#/campaigns/${campaign}/stages/${stage}`,
   job: (campaign: string, stage: string, job: number): string =>
     `${links.stage(campaign, stage)}?job=${job}`,
-  cluster: (name: string): string => path`#/clusters/${name}`,
-  webhook: (id: string): string => path`#/webhooks/${id}`,
+  cluster: (name: string): string => encodedPath`#/clusters/${name}`,
+  webhook: (id: string): string => encodedPath`#/webhooks/${id}`,
 };

@@ -11,12 +11,12 @@ const currentPath = (): string => location.hash.slice(1).replace(/\?.*/s, '') ||
 const currentQuery = (): string => /\?(.*)/s.exec(location.hash)?.[1] ?? '';
 
 /** Takes a link from `links.ts`. */
-export function go(link: string): void {
+export function navigate(link: string): void {
   location.hash = link;
 }
 
 export function usePath(): [string, (link: string) => void] {
-  return [useSyncExternalStore(subscribe, currentPath), go];
+  return [useSyncExternalStore(subscribe, currentPath), navigate];
 }
 
 export function queryParameter(name: string): string | null {

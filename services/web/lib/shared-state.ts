@@ -1,13 +1,13 @@
 import { useSyncExternalStore } from 'react';
 
 /** A value that lives outside React and can be watched. */
-export interface Cell<Value> {
+export interface SharedState<Value> {
   get: () => Value;
   set: (value: Value) => void;
   subscribe: (listener: () => void) => () => void;
 }
 
-export function cell<Value>(value: Value): Cell<Value> {
+export function sharedState<Value>(value: Value): SharedState<Value> {
   const listeners = new Set<() => void>();
   return {
     get: () => value,
@@ -23,6 +23,6 @@ export function cell<Value>(value: Value): Cell<Value> {
   };
 }
 
-export function useCell<Value>(source: Cell<Value>): Value {
+export function useSharedState<Value>(source: SharedState<Value>): Value {
   return useSyncExternalStore(source.subscribe, source.get);
 }

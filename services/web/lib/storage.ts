@@ -1,6 +1,6 @@
 // A browser may forbid storage, or have none left. The UI then works on without remembering.
 
-export function recall(key: string): string | null {
+export function readStored(key: string): string | null {
   try {
     return localStorage.getItem(`anneal.${key}`);
   } catch {
@@ -9,7 +9,7 @@ export function recall(key: string): string | null {
 }
 
 /** Null forgets. */
-export function remember(key: string, value: string | null): void {
+export function writeStored(key: string, value: string | null): void {
   try {
     if (value === null) localStorage.removeItem(`anneal.${key}`);
     else localStorage.setItem(`anneal.${key}`, value);

@@ -1,12 +1,12 @@
-import { cell } from './shared-state.ts';
-import { recall, remember } from './storage.ts';
+import { sharedState } from './shared-state.ts';
+import { readStored, writeStored } from './storage.ts';
 
 export type Theme = 'light' | 'dark';
 
 const prefersDark = matchMedia('(prefers-color-scheme: dark)');
 const systemTheme = (): Theme => (prefersDark.matches ? 'dark' : 'light');
 
-export const theme = cell<Theme>(systemTheme());
+export const theme = sharedState<Theme>(systemTheme());
 
 function show(next: Theme): void {
   document.documentElement.dataset.theme = next;
@@ -15,7 +15,7 @@ function show(next: Theme): void {
 
 export function applyTheme(): void {
   const showChosen = (): void => {
-    const chosen = recall('theme');
+    const chosen = readStored('theme');
     show(chosen === 'light' || chosen === 'dark' ? chosen : systemTheme());
   };
   prefersDark.addEventListener('change', showChosen);
@@ -25,6 +25,6 @@ export function applyTheme(): void {
 /** Choosing the system's theme goes back to following the system. */
 export function switchTheme(): void {
   const next = theme.get() === 'dark' ? 'light' : 'dark';
-  remember('theme', next === systemTheme() ? null : next);
+  writeStored('theme', next === systemTheme() ? null : next);
   show(next);
 }

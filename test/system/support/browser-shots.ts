@@ -102,8 +102,8 @@ export const liveShots = (definition: string) => ({
 });
 
 /** `stages` answers in the place of the list of stages. `partial` takes only the first screen. */
-export async function takeShot(browser, site, { at, act, stages, partial }, look, path: string) {
-  const page = await browser.newPage(look);
+export async function takeShot(browser, site, { at, act, stages, partial }, display, path: string) {
+  const page = await browser.newPage(display);
   page.setDefaultTimeout(120_000);
   if (stages) await page.route('**/stages?*', stages);
   await page.goto(site.signInLink());
@@ -112,7 +112,7 @@ export async function takeShot(browser, site, { at, act, stages, partial }, look
   await page.waitForTimeout(300);
   if (!stages)
     await page.waitForFunction(
-      () => !document.querySelector('.skeleton, .picture:not(:has(.chart))'),
+      () => !document.querySelector('.skeleton, .zoom-area:not(:has(.chart))'),
     );
   await act?.(page);
   // Long enough for the detail of a zoomed chart to arrive.

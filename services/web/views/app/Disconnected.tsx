@@ -1,11 +1,11 @@
 import type { ReactElement } from 'react';
-import { connection } from '../../api/live.ts';
+import { streamStatus } from '../../api/live.ts';
 import { Notice } from '../../components/Notice.tsx';
-import { useCell } from '../../lib/shared-state.ts';
+import { useSharedState } from '../../lib/shared-state.ts';
 import { formatTime } from '../../lib/format.ts';
 
 export function Disconnected(): ReactElement | null {
-  const current = useCell(connection);
+  const current = useSharedState(streamStatus);
   if (current.state !== 'lost') return null;
   return (
     <div className="disconnected">

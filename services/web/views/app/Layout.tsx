@@ -1,13 +1,13 @@
 import { useEffect, useRef, type ReactElement } from 'react';
 import { followEvents } from '../../api/live.ts';
 import { MeContext } from '../../api/me.ts';
-import type { Campaign, Cluster, Me } from '../../api/types.ts';
-import { useList, useRead } from '../../api/use-resource.ts';
+import type { Campaign, Cluster, Me } from '../../../contract/index.ts';
+import { useList, useResource } from '../../api/use-resource.ts';
 import { LoadedPage } from '../../components/LoadedPage.tsx';
 import { viewTitle } from '../../components/PageHead.tsx';
-import { useCell } from '../../lib/shared-state.ts';
+import { useSharedState } from '../../lib/shared-state.ts';
 import { usePath } from '../../lib/location.ts';
-import { concernsOf } from '../overview/attention.ts';
+import { attentionItemsOf } from '../overview/attention.ts';
 import { Disconnected } from './Disconnected.tsx';
 import { ErrorBoundary } from './ErrorBoundary.tsx';
 import { TopBar } from './TopBar.tsx';
@@ -18,18 +18,18 @@ const CLUSTER_EVENTS = /^(cluster|campaign)\./;
 const CAMPAIGN_EVENTS = /^(campaign|stage|cluster|budget|job)\./;
 
 /** The count shows on a tab in the background that something needs a person. */
-function DocumentTitle({ concerns }: { concerns: number }): null {
-  const view = useCell(viewTitle);
+function DocumentTitle({ attention }: { attention: number }): null {
+  const view = useSharedState(viewTitle);
   useEffect(() => {
-    document.title = `${concerns > 0 ? `(${concerns}) ` : ''}${view && `${view} · `}Anneal`;
-  }, [view, concerns]);
+    document.title = `${attention > 0 ? `(${attention}) ` : ''}${view && `${view} · `}Anneal`;
+  }, [view, attention]);
   return null;
 }
 
-export function Shell(): ReactElement {
+export function Layout(): ReactElement {
   useEffect(() => followEvents(), []);
   const [path] = usePath();
-  const me = useRead<Me>('me', { types: TOKEN_EVENTS });
+  const me = useResource<Me>('me', { types: TOKEN_EVENTS });
   const signedIn = me.data !== undefined;
   const campaigns = useList<Campaign>(signedIn ? 'campaigns' : null, {
     types: CAMPAIGN_EVENTS,
@@ -41,7 +41,7 @@ export function Shell(): ReactElement {
     pollMs: path === '/' || path.startsWith('/clusters') ? 3000 : 30_000,
     whenHidden: true,
   });
-  const concerns = concernsOf(campaigns.data ?? [], clusters.data ?? []);
+  const attention = attentionItemsOf(campaigns.data ?? [], clusters.data ?? []);
 
   // As after loading a page, a new view is read from its top.
   const main = useRef<HTMLElement>(null);
@@ -55,13 +55,13 @@ export function Shell(): ReactElement {
 
   return (
     <MeContext value={me.data ?? null}>
-      <DocumentTitle concerns={concerns.length} />
-      <TopBar me={me.data} concerns={concerns.length} onSkip={() => main.current?.focus()} />
+      <DocumentTitle attention={attention.length} />
+      <TopBar me={me.data} attention={attention.length} onSkip={() => main.current?.focus()} />
       <main ref={main} className="page" tabIndex={-1}>
         <Disconnected />
         <ErrorBoundary key={path}>
-          <LoadedPage title="Anneal" reading={me}>
-            {() => <Views campaigns={campaigns} clusters={clusters} concerns={concerns} />}
+          <LoadedPage title="Anneal" result={me}>
+            {() => <Views campaigns={campaigns} clusters={clusters} attention={attention} />}
           </LoadedPage>
         </ErrorBoundary>
       </main>

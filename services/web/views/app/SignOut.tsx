@@ -2,11 +2,11 @@ import { useState, type ReactElement } from 'react';
 import { signOut } from '../../api/session.ts';
 import { Confirm } from '../../components/Confirm.tsx';
 import { IconButton } from '../../components/Icon.tsx';
-import { discardDrafts, hasDrafts } from '../editor/unsaved-text.ts';
+import { discardUnsavedText, hasUnsavedText } from '../editor/unsaved-text.ts';
 
-/** A draft can hold secrets, which whoever signs in next must not find. */
+/** Unsaved text can hold secrets, which whoever signs in next must not find. */
 function leave(): void {
-  discardDrafts();
+  discardUnsavedText();
   signOut();
 }
 
@@ -17,7 +17,7 @@ export function SignOut(): ReactElement {
       <IconButton
         icon="leave"
         label="Sign out"
-        onClick={() => (hasDrafts() ? setAsking(true) : leave())}
+        onClick={() => (hasUnsavedText() ? setAsking(true) : leave())}
       />
       {asking && (
         <Confirm

@@ -1,8 +1,8 @@
 import type { ReactElement } from 'react';
-import { connection } from '../../api/live.ts';
-import type { Me } from '../../api/types.ts';
+import { streamStatus } from '../../api/live.ts';
+import type { Me } from '../../../contract/index.ts';
 import { IconButton } from '../../components/Icon.tsx';
-import { useCell } from '../../lib/shared-state.ts';
+import { useSharedState } from '../../lib/shared-state.ts';
 import { links } from '../../lib/links.ts';
 import { usePath } from '../../lib/location.ts';
 import { switchTheme, theme } from '../../lib/theme.ts';
@@ -13,13 +13,13 @@ const CONNECTION_WORDS = { connecting: 'Connecting', live: 'Live', lost: 'Offlin
 
 interface TopBarProps {
   me: Me | undefined;
-  concerns: number;
+  attention: number;
   onSkip: () => void;
 }
 
-export function TopBar({ me, concerns, onSkip }: TopBarProps): ReactElement {
-  const { state } = useCell(connection);
-  const dark = useCell(theme) === 'dark';
+export function TopBar({ me, attention, onSkip }: TopBarProps): ReactElement {
+  const { state } = useSharedState(streamStatus);
+  const dark = useSharedState(theme) === 'dark';
   const [path] = usePath();
   const section = [links.clusters, links.webhooks].find((link) => `#${path}`.startsWith(link));
   const tab = (link: string): { href: string; 'aria-current'?: 'page' } => ({
@@ -38,9 +38,9 @@ export function TopBar({ me, concerns, onSkip }: TopBarProps): ReactElement {
       <nav aria-label="Main">
         <a {...tab(links.overview)}>
           Campaigns
-          {concerns > 0 && (
+          {attention > 0 && (
             <span className="count">
-              {concerns}
+              {attention}
               <span className="unseen"> to attend to</span>
             </span>
           )}

@@ -1,12 +1,12 @@
 import type { ReactElement } from 'react';
-import type { Stage } from '../../api/types.ts';
+import type { Stage } from '../../../contract/index.ts';
 import { Icon } from '../../components/Icon.tsx';
 import { Panel } from '../../components/Panel.tsx';
 import { Table, type Column } from '../../components/Table.tsx';
 import { toCsv } from '../../lib/csv.ts';
 import { saveFile } from '../../lib/download.ts';
 import { formatCount, formatHours, formatLoss, formatTokens, NONE } from '../../lib/format.ts';
-import type { Run } from '../../charts/stage-tree.ts';
+import type { StageTree } from '../../charts/stage-tree.ts';
 import { figureColumn, nameColumn, STATE_COLUMN } from './stage-columns.tsx';
 
 const EXPORTED = [
@@ -48,12 +48,12 @@ function lossColumn(
 interface BranchTableProps {
   campaign: string;
   stages: Stage[];
-  run: Run;
+  tree: StageTree;
 }
 
-export function BranchTable({ campaign, stages, run }: BranchTableProps): ReactElement | null {
+export function BranchTable({ campaign, stages, tree }: BranchTableProps): ReactElement | null {
   const trained = stages.filter(({ kind }) => kind !== 'task');
-  if (trained.every(({ name }) => run.strands.get(name)?.trunk)) return null;
+  if (trained.every(({ name }) => tree.segments.get(name)?.trunk)) return null;
 
   const columns = [
     nameColumn(campaign, 'Branch'),

@@ -1,8 +1,9 @@
 import { useState, type ReactElement } from 'react';
 import { request } from '../../api/client.ts';
-import { useMay } from '../../api/me.ts';
+import { useHasRole } from '../../api/me.ts';
 import { routes } from '../../api/routes.ts';
-import { isOpen, type Campaign } from '../../api/types.ts';
+import type { Campaign } from '../../../contract/index.ts';
+import { OPEN_CAMPAIGN } from '../../../model/states.ts';
 import { Confirm } from '../../components/Confirm.tsx';
 import { links } from '../../lib/links.ts';
 
@@ -20,10 +21,12 @@ type Command = keyof typeof COMMANDS;
 
 export function CampaignActions({ campaign }: { campaign: Campaign }): ReactElement {
   const [asked, setAsked] = useState<Command | null>(null);
-  const mayOperate = useMay('operator');
+  const mayOperate = useHasRole('operator');
   const { name, state } = campaign;
   const offered: Command[] =
-    mayOperate && isOpen(campaign) ? [state === 'paused' ? 'resume' : 'pause', 'cancel'] : [];
+    mayOperate && OPEN_CAMPAIGN.includes(campaign.state)
+      ? [state === 'paused' ? 'resume' : 'pause', 'cancel']
+      : [];
 
   return (
     <>

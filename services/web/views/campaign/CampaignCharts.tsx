@@ -1,30 +1,36 @@
 import { useMemo, type ReactElement } from 'react';
 import { routes } from '../../api/routes.ts';
-import type { Campaign, Checkpoint } from '../../api/types.ts';
+import type { Campaign, Checkpoint } from '../../../contract/index.ts';
 import { useList } from '../../api/use-resource.ts';
 import { StageCounts } from '../../components/StageCounts.tsx';
 import { links } from '../../lib/links.ts';
 import { LoggedCharts } from '../../charts/LoggedCharts.tsx';
-import { Picture } from '../../charts/ZoomPanel.tsx';
-import { positionOf, type Run } from '../../charts/stage-tree.ts';
-import { Tree } from '../../charts/TreeChart.tsx';
+import { ZoomPanel } from '../../charts/ZoomPanel.tsx';
+import { positionOf, type StageTree } from '../../charts/stage-tree.ts';
+import { TreeChart } from '../../charts/TreeChart.tsx';
 import { useZoom } from '../../charts/use-zoom.ts';
 
 export const CHECKPOINT_EVENTS =
   /^(checkpoint\.|job\.ended|stage\.(rolled_back|fell_back|source_released))/;
 
-function placesOf(run: Run, checkpoints: Checkpoint[]): Map<string, number[]> {
-  const places = new Map<string, number[]>([...run.strands.keys()].map((name) => [name, []]));
+function placesOf(tree: StageTree, checkpoints: Checkpoint[]): Map<string, number[]> {
+  const places = new Map<string, number[]>([...tree.segments.keys()].map((name) => [name, []]));
   for (const { stage, step, tokens } of checkpoints.toSorted((a, b) => a.step - b.step)) {
-    const place = positionOf(run, stage, step, tokens);
+    const place = positionOf(tree, stage, step, tokens);
     if (place !== null) places.get(stage)?.push(place);
   }
   return places;
 }
 
-export function CampaignPicture({ campaign, run }: { campaign: Campaign; run: Run }): ReactElement {
+export function CampaignCharts({
+  campaign,
+  tree,
+}: {
+  campaign: Campaign;
+  tree: StageTree;
+}): ReactElement {
   const { name } = campaign;
-  const zoom = useZoom(run);
+  const zoom = useZoom(tree);
   const { data: saved } = useList<Checkpoint>(
     `${routes.campaign(name)}/checkpoints?state=complete`,
     {
@@ -32,21 +38,26 @@ export function CampaignPicture({ campaign, run }: { campaign: Campaign; run: Ru
       types: CHECKPOINT_EVENTS,
     },
   );
-  const checkpoints = useMemo(() => saved && placesOf(run, saved), [run, saved]);
+  const checkpoints = useMemo(() => saved && placesOf(tree, saved), [tree, saved]);
 
   return (
-    <Picture title="Run" note={<StageCounts counts={campaign.stageCounts} />} run={run} zoom={zoom}>
+    <ZoomPanel
+      title="Run"
+      note={<StageCounts counts={campaign.stageCounts} />}
+      tree={tree}
+      zoom={zoom}
+    >
       {(frame) => (
         <>
-          <Tree
-            run={run}
+          <TreeChart
+            tree={tree}
             frame={frame}
             checkpoints={checkpoints}
             linkOf={(stage) => links.stage(name, stage)}
           />
-          <LoggedCharts campaign={name} run={run} frame={frame} part={zoom.part} />
+          <LoggedCharts campaign={name} tree={tree} frame={frame} part={zoom.part} />
         </>
       )}
-    </Picture>
+    </ZoomPanel>
   );
 }

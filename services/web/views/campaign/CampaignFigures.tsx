@@ -1,5 +1,5 @@
 import type { ReactElement } from 'react';
-import type { Campaign, Usage } from '../../api/types.ts';
+import type { Campaign, Usage } from '../../../contract/index.ts';
 import { Figure, Figures } from '../../components/Figures.tsx';
 import { Progress } from '../../components/Progress.tsx';
 import { Time } from '../../components/Time.tsx';

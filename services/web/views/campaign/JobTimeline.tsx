@@ -1,13 +1,13 @@
 import { useState, type ReactElement } from 'react';
 import { routes, withQuery } from '../../api/routes.ts';
-import type { Job, Page } from '../../api/types.ts';
-import { useRead } from '../../api/use-resource.ts';
+import type { Job, Page } from '../../../contract/index.ts';
+import { useResource } from '../../api/use-resource.ts';
 import { Empty } from '../../components/Empty.tsx';
 import { Loaded } from '../../components/Loaded.tsx';
 import { Panel } from '../../components/Panel.tsx';
 import { StateLabel } from '../../components/StateLabel.tsx';
-import { lookOf } from '../../components/states.ts';
-import { More } from '../../components/Table.tsx';
+import { styleOf } from '../../components/states.ts';
+import { ShowMore } from '../../components/Table.tsx';
 import { useNow } from '../../lib/clock.ts';
 import { formatDuration, formatTime, NONE } from '../../lib/format.ts';
 import { links } from '../../lib/links.ts';
@@ -61,7 +61,7 @@ function Timeline({ campaign, stage, current, jobs }: Scope & { jobs: Job[] }): 
               </a>
             </td>
             <td className="track">
-              <div className={`tone-${lookOf(job.endReason ?? job.state).tone}`}>
+              <div className={`tone-${styleOf(job.endReason ?? job.state).tone}`}>
                 <i className="queued" style={place(queued)} />
                 {ran && <i className="ran" style={place(ran)} />}
               </div>
@@ -96,16 +96,16 @@ export function JobTimeline(scope: Scope): ReactElement {
   const { campaign, stage } = scope;
   const [limit, setLimit] = useState(16);
   const route = withQuery(`${routes.campaign(campaign)}/jobs`, { stage, order: 'newest', limit });
-  const jobs = useRead<Page<Job>>(route, {
+  const jobs = useResource<Page<Job>>(route, {
     campaign,
     types: JOB_EVENTS,
     pollMs: 15_000,
-    keep: true,
+    keepPrevious: true,
   });
 
   return (
     <Panel title="Jobs" note={KEY}>
-      <Loaded reading={jobs}>
+      <Loaded result={jobs}>
         {({ items, next }) =>
           items.length === 0 ? (
             <Empty title="No job has been submitted" />
@@ -113,7 +113,7 @@ export function JobTimeline(scope: Scope): ReactElement {
             <>
               <Timeline {...scope} jobs={items.toReversed()} />
               {next !== null && limit < MOST && (
-                <More onClick={() => setLimit(limit * 4)}>Show earlier jobs</More>
+                <ShowMore onClick={() => setLimit(limit * 4)}>Show earlier jobs</ShowMore>
               )}
             </>
           )

@@ -1,5 +1,5 @@
 import { useState, type ReactElement } from 'react';
-import type { Stage } from '../../api/types.ts';
+import type { Stage } from '../../../contract/index.ts';
 import { Empty } from '../../components/Empty.tsx';
 import { Filter } from '../../components/Filter.tsx';
 import { Panel } from '../../components/Panel.tsx';

@@ -1,14 +1,14 @@
 import type { ReactElement } from 'react';
 import { routes } from '../../api/routes.ts';
-import type { Page, SuspectHost } from '../../api/types.ts';
-import { useRead } from '../../api/use-resource.ts';
+import type { Page, SuspectHost } from '../../../contract/index.ts';
+import { useResource } from '../../api/use-resource.ts';
 import { Notice } from '../../components/Notice.tsx';
 
 const JOB_ENDED = /^job\.ended/;
 
 export function SuspectHosts({ campaign }: { campaign: string }): ReactElement | null {
   const route = `${routes.campaign(campaign)}/hosts?limit=8`;
-  const { data } = useRead<Page<SuspectHost>>(route, { campaign, types: JOB_ENDED });
+  const { data } = useResource<Page<SuspectHost>>(route, { campaign, types: JOB_ENDED });
   if (!data || data.items.length === 0) return null;
   const hosts = data.items.map(
     ({ host, failures, jobs }) => `${host} (${failures} of ${jobs} jobs)`,

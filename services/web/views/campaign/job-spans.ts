@@ -1,4 +1,4 @@
-import type { Job } from '../../api/types.ts';
+import type { Job } from '../../../contract/index.ts';
 import type { Range } from '../../charts/range.ts';
 
 export interface JobSpans {

@@ -1,4 +1,4 @@
-import type { Stage } from '../../api/types.ts';
+import type { Stage } from '../../../contract/index.ts';
 import { URGENT_FIRST } from '../../components/StageCounts.tsx';
 import { StateLabel } from '../../components/StateLabel.tsx';
 import type { Column } from '../../components/Table.tsx';

@@ -1,5 +1,5 @@
 import type { ReactElement } from 'react';
-import type { ClusterCheck } from '../../api/types.ts';
+import type { ClusterCheck } from '../../../contract/index.ts';
 import { StateLabel } from '../../components/StateLabel.tsx';
 
 export function CheckResults({ check }: { check: ClusterCheck }): ReactElement {

@@ -1,6 +1,6 @@
 import type { ReactElement } from 'react';
-import { useMay } from '../../api/me.ts';
-import type { Cluster } from '../../api/types.ts';
+import { useHasRole } from '../../api/me.ts';
+import type { Cluster } from '../../../contract/index.ts';
 import { Code } from '../../components/Code.tsx';
 import { Figure, Figures } from '../../components/Figures.tsx';
 import { Notice } from '../../components/Notice.tsx';
@@ -8,7 +8,7 @@ import { Panel } from '../../components/Panel.tsx';
 import { StateLabel } from '../../components/StateLabel.tsx';
 import { Time } from '../../components/Time.tsx';
 import { CheckResults } from './CheckResults.tsx';
-import { troubleOf } from './warning.ts';
+import { warningOf } from './warning.ts';
 import { useClusterRequest } from './use-cluster-request.tsx';
 
 const SCHEDULERS = { pbs: 'PBS', slurm: 'Slurm' };
@@ -16,11 +16,11 @@ const SCHEDULERS = { pbs: 'PBS', slurm: 'Slurm' };
 export function ClusterPanel({ cluster }: { cluster: Cluster }): ReactElement {
   const { name, state, reason, lastCheck } = cluster;
   const { ask, dialog } = useClusterRequest();
-  const trouble = troubleOf(cluster);
+  const warning = warningOf(cluster);
   const when = (time: string | null): ReactElement | string =>
     time ? <Time at={time} /> : 'Never';
 
-  const tools = useMay('operator') && (
+  const tools = useHasRole('operator') && (
     <>
       <button type="button" className="button" onClick={() => ask(name, 'check')}>
         Run the checks
@@ -42,7 +42,7 @@ export function ClusterPanel({ cluster }: { cluster: Cluster }): ReactElement {
       {reason && state !== 'connected' && (
         <Notice kind={state === 'unreachable' ? 'failed' : 'warning'}>{reason}</Notice>
       )}
-      {trouble && <Notice kind="warning">{trouble}</Notice>}
+      {warning && <Notice kind="warning">{warning}</Notice>}
       <Figures>
         <Figure name="Scheduler" note={cluster.site}>
           {SCHEDULERS[cluster.scheduler]}

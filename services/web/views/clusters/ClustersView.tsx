@@ -1,6 +1,6 @@
 import type { ReactElement } from 'react';
-import type { Cluster } from '../../api/types.ts';
-import type { Reading } from '../../api/use-resource.ts';
+import type { Cluster } from '../../../contract/index.ts';
+import type { QueryResult } from '../../api/use-resource.ts';
 import { Empty } from '../../components/Empty.tsx';
 import { Loaded } from '../../components/Loaded.tsx';
 import { Notice } from '../../components/Notice.tsx';
@@ -20,7 +20,7 @@ export function NoClusters(): ReactElement {
 }
 
 interface ClustersViewProps {
-  clusters: Reading<Cluster[]>;
+  clusters: QueryResult<Cluster[]>;
   only?: string;
 }
 
@@ -29,7 +29,7 @@ export function ClustersView({ clusters, only }: ClustersViewProps): ReactElemen
   return (
     <>
       <PageHead title={only ?? 'Clusters'} trail={trail} />
-      <Loaded reading={clusters} lines={5}>
+      <Loaded result={clusters} lines={5}>
         {(all) => {
           const shown = all.filter(({ name }) => name === (only ?? name));
           if (shown.length > 0)

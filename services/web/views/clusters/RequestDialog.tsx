@@ -1,12 +1,12 @@
 import { useState, type ReactElement } from 'react';
 import { request, type ApiError } from '../../api/client.ts';
 import { routes } from '../../api/routes.ts';
-import type { ClusterRequest } from '../../api/types.ts';
+import type { ClusterRequest } from '../../../contract/index.ts';
 import { useAction } from '../../api/use-action.ts';
-import { useRead } from '../../api/use-resource.ts';
+import { useResource } from '../../api/use-resource.ts';
 import { Dialog } from '../../components/Dialog.tsx';
 import { Notice } from '../../components/Notice.tsx';
-import { path } from '../../lib/links.ts';
+import { encodedPath } from '../../lib/links.ts';
 
 export interface Asked extends Pick<ClusterRequest, 'cluster' | 'kind'> {
   id?: string;
@@ -55,8 +55,8 @@ function Prompts({
 
 export function RequestDialog({ asked, onAgain, onClose }: RequestDialogProps): ReactElement {
   const { cluster, kind, id } = asked;
-  const route = id ? routes.cluster(cluster) + path`/requests/${id}` : null;
-  const { data, error } = useRead<ClusterRequest>(route, { pollMs: 400 });
+  const route = id ? routes.cluster(cluster) + encodedPath`/requests/${id}` : null;
+  const { data, error } = useResource<ClusterRequest>(route, { pollMs: 400 });
   const sending = useAction();
   const [answered, setAnswered] = useState<string | null>(null);
 

@@ -2,7 +2,7 @@ import { useState, type ReactElement } from 'react';
 import { asApiError, requestJson } from '../../api/client.ts';
 import { refreshAll } from '../../api/live.ts';
 import { routes } from '../../api/routes.ts';
-import type { ClusterRequest } from '../../api/types.ts';
+import type { ClusterRequest } from '../../../contract/index.ts';
 import { RequestDialog, type Asked } from './RequestDialog.tsx';
 
 interface Requester {

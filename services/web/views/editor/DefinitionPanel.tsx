@@ -1,27 +1,32 @@
 import { useRef, type ReactElement, type ReactNode } from 'react';
 import { Glyph } from '../../components/Glyph.tsx';
 import { Panel } from '../../components/Panel.tsx';
-import type { Finding } from './diagnostics.ts';
+import type { Diagnostic } from './diagnostics.ts';
 import { spanOfLine } from './text.ts';
 
 /** As editor.css has them. */
 const LINE_HEIGHT = 20;
 const LEAST_LINES = 22;
 
-interface SourceProps {
+interface DefinitionPanelProps {
   text: string;
   /** Without it, the text can only be read. */
   onChange?: (text: string) => void;
-  findings: Finding[];
+  diagnostics: Diagnostic[];
   tools: ReactNode;
 }
 
 /** The text of a definition, with each mistake and warning at its line and listed below. */
-export function Source({ text, onChange, findings, tools }: SourceProps): ReactElement {
+export function DefinitionPanel({
+  text,
+  onChange,
+  diagnostics,
+  tools,
+}: DefinitionPanelProps): ReactElement {
   const field = useRef<HTMLTextAreaElement>(null);
   const scroller = useRef<HTMLDivElement>(null);
   const lines = text.split('\n');
-  const marked = new Map(findings.toReversed().map(({ line, kind }) => [line, kind]));
+  const marked = new Map(diagnostics.toReversed().map(({ line, kind }) => [line, kind]));
 
   function goTo(line: number): void {
     field.current?.setSelectionRange(...spanOfLine(text, line));
@@ -61,7 +66,7 @@ export function Source({ text, onChange, findings, tools }: SourceProps): ReactE
             <textarea
               ref={field}
               aria-label="Definition, in YAML or JSON"
-              aria-invalid={findings.some(({ kind }) => kind === 'failed')}
+              aria-invalid={diagnostics.some(({ kind }) => kind === 'failed')}
               placeholder="Paste YAML or JSON here."
               wrap="off"
               spellCheck={false}
@@ -74,8 +79,8 @@ export function Source({ text, onChange, findings, tools }: SourceProps): ReactE
           </div>
         </div>
       </div>
-      <ul className="rows findings" aria-label="Mistakes and warnings" aria-live="polite">
-        {findings.map(({ kind, line, path, message }, index) => (
+      <ul className="rows diagnostics" aria-label="Mistakes and warnings" aria-live="polite">
+        {diagnostics.map(({ kind, line, path, message }, index) => (
           <li key={index}>
             <Glyph state={kind} />
             <p>

@@ -1,5 +1,5 @@
 import type { ReactElement } from 'react';
-import type { Campaign, Difference } from '../../api/types.ts';
+import type { Campaign, Difference } from '../../../contract/index.ts';
 import { Empty } from '../../components/Empty.tsx';
 import { Panel } from '../../components/Panel.tsx';
 import { Table, type Column } from '../../components/Table.tsx';

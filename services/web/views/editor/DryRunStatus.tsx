@@ -1,15 +1,18 @@
 import type { ReactElement } from 'react';
 import { Glyph } from '../../components/Glyph.tsx';
 import { plural } from '../../lib/format.ts';
-import type { Finding } from './diagnostics.ts';
+import type { Diagnostic } from './diagnostics.ts';
 import type { DryRun } from './use-dry-run.ts';
 
-interface VerdictProps {
+interface DryRunStatusProps {
   state: DryRun<unknown>['state'];
-  findings: Finding[];
+  diagnostics: Diagnostic[];
 }
 
-export function Verdict({ state, findings: { length } }: VerdictProps): ReactElement | null {
+export function DryRunStatus({
+  state,
+  diagnostics: { length },
+}: DryRunStatusProps): ReactElement | null {
   if (state === 'empty') return null;
   if (state === 'checking') return <span className="quiet small">Planning…</span>;
   if (state === 'unchecked') return <span className="quiet small">Not checked</span>;

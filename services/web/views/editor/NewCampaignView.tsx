@@ -1,7 +1,7 @@
 import { useState, type ReactElement } from 'react';
 import { requestJson } from '../../api/client.ts';
-import { useMay } from '../../api/me.ts';
-import type { Cluster, Example, Plan, PostedCampaign } from '../../api/types.ts';
+import { useHasRole } from '../../api/me.ts';
+import type { Cluster, Example, Plan, PostedCampaign } from '../../../contract/index.ts';
 import { useList } from '../../api/use-resource.ts';
 import { Confirm } from '../../components/Confirm.tsx';
 import { TO_CAMPAIGNS } from '../../components/LoadedPage.tsx';
@@ -9,14 +9,14 @@ import { Notice } from '../../components/Notice.tsx';
 import { PageHead } from '../../components/PageHead.tsx';
 import { plural } from '../../lib/format.ts';
 import { links } from '../../lib/links.ts';
-import { go } from '../../lib/location.ts';
-import { useDraft } from './unsaved-text.ts';
-import { findingsOf } from './diagnostics.ts';
+import { navigate } from '../../lib/location.ts';
+import { useUnsavedText } from './unsaved-text.ts';
+import { diagnosticsOf } from './diagnostics.ts';
 import { OpenFile } from './OpenFile.tsx';
 import { PlanPreview } from './PlanPreview.tsx';
-import { Source } from './DefinitionPanel.tsx';
+import { DefinitionPanel } from './DefinitionPanel.tsx';
 import { useDryRun } from './use-dry-run.ts';
-import { Verdict } from './DryRunStatus.tsx';
+import { DryRunStatus } from './DryRunStatus.tsx';
 
 const NO_EVENTS = /^$/;
 
@@ -69,23 +69,23 @@ function ExampleChoice({
 }
 
 export function NewCampaignView({ clusters }: { clusters: Cluster[] }): ReactElement {
-  const [draft, setDraft] = useDraft('');
+  const [unsaved, setUnsaved] = useUnsavedText('');
   const [confirming, setConfirming] = useState(false);
-  const text = draft?.text ?? '';
-  const setText = (next: string): void => setDraft({ text: next });
+  const text = unsaved?.text ?? '';
+  const setText = (next: string): void => setUnsaved({ text: next });
   const { answer: plan, error, state } = useDryRun<Plan>('plans', 'POST', text);
-  const findings = findingsOf(error, plan?.warnings);
+  const diagnostics = diagnosticsOf(error, plan?.warnings);
 
   async function submit(): Promise<void> {
     const { name } = await requestJson<PostedCampaign>('campaigns', { method: 'POST', body: text });
-    setDraft(null);
-    go(links.campaign(name));
+    setUnsaved(null);
+    navigate(links.campaign(name));
   }
 
   const actions = (
     <>
-      <Verdict state={state} findings={findings} />
-      {useMay('operator') && (
+      <DryRunStatus state={state} diagnostics={diagnostics} />
+      {useHasRole('operator') && (
         <button
           type="button"
           className="button primary"
@@ -114,7 +114,7 @@ export function NewCampaignView({ clusters }: { clusters: Cluster[] }): ReactEle
         </span>
       </PageHead>
       <div className="columns">
-        <Source text={text} onChange={setText} findings={findings} tools={tools} />
+        <DefinitionPanel text={text} onChange={setText} diagnostics={diagnostics} tools={tools} />
         <div className="stack">
           <PlanPreview plan={plan} state={state} error={error} />
         </div>
@@ -130,8 +130,8 @@ export function NewCampaignView({ clusters }: { clusters: Cluster[] }): ReactEle
             It has {plural(plan.stages.length, 'stage')}. The first jobs go to {plan.cluster} at
             once, and write to <code>{plan.outputDir}</code>.
           </p>
-          {findings.length > 0 && (
-            <Notice kind="warning">The plan has {plural(findings.length, 'warning')}.</Notice>
+          {diagnostics.length > 0 && (
+            <Notice kind="warning">The plan has {plural(diagnostics.length, 'warning')}.</Notice>
           )}
         </Confirm>
       )}

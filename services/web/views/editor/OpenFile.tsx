@@ -1,11 +1,11 @@
 import { useState, type ReactElement } from 'react';
-import { decodeFile, MOST_BYTES } from './text.ts';
+import { decodeFile, MAX_FILE_BYTES } from './text.ts';
 
 export function OpenFile({ onText }: { onText: (text: string) => void }): ReactElement {
   const [failure, setFailure] = useState<string | null>(null);
 
   async function open(file: File): Promise<void> {
-    if (file.size > MOST_BYTES) return setFailure(`${file.name} is larger than 1 MiB.`);
+    if (file.size > MAX_FILE_BYTES) return setFailure(`${file.name} is larger than 1 MiB.`);
     try {
       onText(decodeFile(new Uint8Array(await file.arrayBuffer())));
       setFailure(null);

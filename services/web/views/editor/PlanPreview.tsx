@@ -1,5 +1,5 @@
 import { useMemo, useState, type ReactElement } from 'react';
-import type { Curve, Plan, PlanStage } from '../../api/types.ts';
+import type { Curve, Plan, PlanStage } from '../../../contract/index.ts';
 import { Code } from '../../components/Code.tsx';
 import { Empty } from '../../components/Empty.tsx';
 import { Skeleton } from '../../components/Loaded.tsx';
@@ -8,12 +8,12 @@ import { Panel } from '../../components/Panel.tsx';
 import { plural } from '../../lib/format.ts';
 import { Chart } from '../../charts/Chart.tsx';
 import { rateLayers } from '../../charts/layers.ts';
-import { Picture } from '../../charts/ZoomPanel.tsx';
-import { runOf } from '../../charts/stage-tree.ts';
-import { Tree } from '../../charts/TreeChart.tsx';
+import { ZoomPanel } from '../../charts/ZoomPanel.tsx';
+import { stageTreeOf } from '../../charts/stage-tree.ts';
+import { TreeChart } from '../../charts/TreeChart.tsx';
 import { useZoom } from '../../charts/use-zoom.ts';
 import { DataMix } from '../stage/DataMix.tsx';
-import { PlanFacts } from '../stage/PlanDetails.tsx';
+import { PlanDetails } from '../stage/PlanDetails.tsx';
 import type { DryRun } from './use-dry-run.ts';
 
 function curveOf({ name, lrCurve }: PlanStage): Curve {
@@ -25,24 +25,24 @@ function curveOf({ name, lrCurve }: PlanStage): Curve {
   };
 }
 
-function PlanPicture({ stages }: Pick<Plan, 'stages'>): ReactElement {
-  const run = useMemo(
-    () => runOf(stages.map((stage) => ({ ...stage, state: 'planned' }))),
+function PlanCharts({ stages }: Pick<Plan, 'stages'>): ReactElement {
+  const tree = useMemo(
+    () => stageTreeOf(stages.map((stage) => ({ ...stage, state: 'planned' }))),
     [stages],
   );
   const layers = useMemo(
-    () => rateLayers(run, { coarse: stages.map(curveOf), fine: [] }),
-    [run, stages],
+    () => rateLayers(tree, { coarse: stages.map(curveOf), fine: [] }),
+    [tree, stages],
   );
-  const zoom = useZoom(run);
+  const zoom = useZoom(tree);
   return (
-    <Picture title="Plan" note={plural(stages.length, 'stage')} run={run} zoom={zoom}>
+    <ZoomPanel title="Plan" note={plural(stages.length, 'stage')} tree={tree} zoom={zoom}>
       {(frame) => (
         <>
-          <Tree run={run} frame={frame} />
+          <TreeChart tree={tree} frame={frame} />
           <Chart
             of="rate"
-            run={run}
+            tree={tree}
             frame={frame}
             layers={layers}
             fit="from-zero"
@@ -50,7 +50,7 @@ function PlanPicture({ stages }: Pick<Plan, 'stages'>): ReactElement {
           />
         </>
       )}
-    </Picture>
+    </ZoomPanel>
   );
 }
 
@@ -72,7 +72,7 @@ function PlannedStage({ stages }: Pick<Plan, 'stages'>): ReactElement | null {
   return (
     <>
       <Panel title="Stage" tools={choice}>
-        <PlanFacts plan={stage} />
+        <PlanDetails plan={stage} />
         {stage.script !== null && (
           <details>
             <summary>Exact script</summary>
@@ -115,7 +115,7 @@ export function PlanPreview({ plan, state, error }: PlanPreviewProps): ReactElem
       {state === 'invalid' && (
         <Notice kind="warning">This plan is from before the mistakes.</Notice>
       )}
-      <PlanPicture stages={plan.stages} />
+      <PlanCharts stages={plan.stages} />
       <PlannedStage stages={plan.stages} />
     </>
   );

@@ -1,24 +1,24 @@
 import { useState, type ReactElement } from 'react';
 import { request } from '../../api/client.ts';
-import { useMay } from '../../api/me.ts';
+import { useHasRole } from '../../api/me.ts';
 import { routes } from '../../api/routes.ts';
-import type { Campaign, Revised, RevisionDetail } from '../../api/types.ts';
-import { useRead } from '../../api/use-resource.ts';
+import type { Campaign, Revised, RevisionDetail } from '../../../contract/index.ts';
+import { useResource } from '../../api/use-resource.ts';
 import { CopyButton } from '../../components/Code.tsx';
 import { Confirm } from '../../components/Confirm.tsx';
 import { LoadedPage } from '../../components/LoadedPage.tsx';
 import { Notice } from '../../components/Notice.tsx';
 import { PageHead } from '../../components/PageHead.tsx';
 import { links } from '../../lib/links.ts';
-import { go } from '../../lib/location.ts';
+import { navigate } from '../../lib/location.ts';
 import { DifferencePanel, summaryOf } from './DifferencePanel.tsx';
-import { useDraft } from './unsaved-text.ts';
-import { findingsOf } from './diagnostics.ts';
+import { useUnsavedText } from './unsaved-text.ts';
+import { diagnosticsOf } from './diagnostics.ts';
 import { OpenFile } from './OpenFile.tsx';
 import { PlanPreview } from './PlanPreview.tsx';
-import { Source } from './DefinitionPanel.tsx';
+import { DefinitionPanel } from './DefinitionPanel.tsx';
 import { useDryRun } from './use-dry-run.ts';
-import { Verdict } from './DryRunStatus.tsx';
+import { DryRunStatus } from './DryRunStatus.tsx';
 
 const REVISED = /^campaign\.revised/;
 
@@ -28,18 +28,18 @@ interface Props {
 }
 
 function Revise({ name, latest, budget }: Props & Pick<Campaign, 'budget'>): ReactElement {
-  const [draft, setDraft] = useDraft(name);
+  const [unsaved, setUnsaved] = useUnsavedText(name);
   const [confirming, setConfirming] = useState(false);
-  const text = draft?.text ?? latest.yaml;
-  const base = draft?.revision ?? latest.number;
+  const text = unsaved?.text ?? latest.yaml;
+  const base = unsaved?.revision ?? latest.number;
   const setText = (next: string): void =>
-    setDraft(next === latest.yaml ? null : { text: next, revision: base });
+    setUnsaved(next === latest.yaml ? null : { text: next, revision: base });
   const { answer, error, state } = useDryRun<Revised>(
     `${routes.campaign(name)}?dryRun=true`,
     'PUT',
     text,
   );
-  const findings = findingsOf(error, answer?.plan.warnings);
+  const diagnostics = diagnosticsOf(error, answer?.plan.warnings);
   const stale = base !== latest.number;
 
   async function apply(): Promise<void> {
@@ -48,13 +48,13 @@ function Revise({ name, latest, budget }: Props & Pick<Campaign, 'budget'>): Rea
       body: text,
       headers: { 'if-match': `"${base}"` },
     });
-    setDraft(null);
-    go(links.campaign(name));
+    setUnsaved(null);
+    navigate(links.campaign(name));
   }
 
   const actions = (
     <>
-      <Verdict state={state} findings={findings} />
+      <DryRunStatus state={state} diagnostics={diagnostics} />
       <button
         type="button"
         className="button primary"
@@ -67,8 +67,8 @@ function Revise({ name, latest, budget }: Props & Pick<Campaign, 'budget'>): Rea
   );
   const tools = (
     <>
-      {draft && (
-        <button type="button" className="button" onClick={() => setDraft(null)}>
+      {unsaved && (
+        <button type="button" className="button" onClick={() => setUnsaved(null)}>
           Discard my changes
         </button>
       )}
@@ -92,7 +92,7 @@ function Revise({ name, latest, budget }: Props & Pick<Campaign, 'budget'>): Rea
         </Notice>
       )}
       <div className="columns">
-        <Source text={text} onChange={setText} findings={findings} tools={tools} />
+        <DefinitionPanel text={text} onChange={setText} diagnostics={diagnostics} tools={tools} />
         <div className="stack">
           {answer && !error && (
             <DifferencePanel
@@ -125,9 +125,9 @@ function Definition({ name, latest: { yaml, number, warnings } }: Props): ReactE
     <>
       <PageHead title={`Revision ${number}`} trail={[{ name, link: links.campaign(name) }]} />
       {/* The lines of stored warnings are those of the text that was posted, not of this export. */}
-      <Source
+      <DefinitionPanel
         text={yaml}
-        findings={findingsOf(
+        diagnostics={diagnosticsOf(
           undefined,
           warnings.map(({ line, ...warning }) => warning),
         )}
@@ -138,18 +138,18 @@ function Definition({ name, latest: { yaml, number, warnings } }: Props): ReactE
 }
 
 export function ReviseView({ name }: { name: string }): ReactElement {
-  const mayOperate = useMay('operator');
-  const options = { campaign: name, types: REVISED, keep: true };
-  const campaign = useRead<Campaign>(routes.campaign(name), options);
+  const mayOperate = useHasRole('operator');
+  const options = { campaign: name, types: REVISED, keepPrevious: true };
+  const campaign = useResource<Campaign>(routes.campaign(name), options);
   const route = campaign.data
     ? `${routes.campaign(name)}/revisions/${campaign.data.revision}`
     : null;
-  const revision = useRead<RevisionDetail>(route, options);
+  const revision = useResource<RevisionDetail>(route, options);
 
   return (
     <LoadedPage
       title={name}
-      reading={{ data: revision.data, error: campaign.error ?? revision.error }}
+      result={{ data: revision.data, error: campaign.error ?? revision.error }}
     >
       {(latest) =>
         mayOperate ? (

@@ -1,12 +1,12 @@
 import type { ApiError } from '../../api/client.ts';
-import type { Mistake } from '../../api/types.ts';
+import type { Mistake } from '../../../contract/index.ts';
 
-export interface Finding extends Mistake {
+export interface Diagnostic extends Mistake {
   kind: 'failed' | 'warning';
 }
 
 /** The warnings of an older plan are dropped with an error, since their lines may have moved. */
-export function findingsOf(error: ApiError | undefined, warnings: Mistake[] = []): Finding[] {
+export function diagnosticsOf(error: ApiError | undefined, warnings: Mistake[] = []): Diagnostic[] {
   if (!error) return warnings.map((warning) => ({ ...warning, kind: 'warning' }));
   if (!error.refused) return [];
   const mistakes =

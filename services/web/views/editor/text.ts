@@ -1,5 +1,5 @@
 /** The server refuses a larger definition. */
-export const MOST_BYTES = 1024 * 1024;
+export const MAX_FILE_BYTES = 1024 * 1024;
 
 /** Reads UTF-16 too, which Windows tools write. Throws on bytes that are not text. */
 export function decodeFile(bytes: Uint8Array): string {

@@ -1,34 +1,36 @@
-// Drafts outlive a visit to another view, and a token that expires. They can hold secrets, so
-// they are never put in the browser's storage: the browser warns before they are lost instead.
-import { cell, useCell } from '../../lib/shared-state.ts';
+// Unsaved text outlives a visit to another view, and a token that expires. It can hold secrets, so
+// it is never put in the browser's storage: the browser warns before it is lost instead.
+import { sharedState, useSharedState } from '../../lib/shared-state.ts';
 
-export interface Draft {
+export interface UnsavedText {
   text: string;
   /** The revision that it was made from, for a campaign that exists. */
   revision?: number;
 }
 
-const drafts = cell(new Map<string, Draft>());
+const texts = sharedState(new Map<string, UnsavedText>());
 
-export function hasDrafts(): boolean {
-  return [...drafts.get().values()].some(({ text }) => text.trim() !== '');
+export function hasUnsavedText(): boolean {
+  return [...texts.get().values()].some(({ text }) => text.trim() !== '');
 }
 
-export function discardDrafts(): void {
-  drafts.set(new Map());
+export function discardUnsavedText(): void {
+  texts.set(new Map());
 }
 
 addEventListener('beforeunload', (event) => {
-  if (hasDrafts()) event.preventDefault();
+  if (hasUnsavedText()) event.preventDefault();
 });
 
-/** `campaign` is empty for a new one. Setting null discards the draft. */
-export function useDraft(campaign: string): [Draft | undefined, (draft: Draft | null) => void] {
-  function set(draft: Draft | null): void {
-    const next = new Map(drafts.get());
-    if (draft) next.set(campaign, draft);
+/** `campaign` is empty for a new one. Setting null discards the text. */
+export function useUnsavedText(
+  campaign: string,
+): [UnsavedText | undefined, (unsaved: UnsavedText | null) => void] {
+  function set(unsaved: UnsavedText | null): void {
+    const next = new Map(texts.get());
+    if (unsaved) next.set(campaign, unsaved);
     else next.delete(campaign);
-    drafts.set(next);
+    texts.set(next);
   }
-  return [useCell(drafts).get(campaign), set];
+  return [useSharedState(texts).get(campaign), set];
 }

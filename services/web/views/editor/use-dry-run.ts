@@ -1,5 +1,5 @@
 import { useEffect, useState } from 'react';
-import { asApiError, requestJson, type ApiError, type Call } from '../../api/client.ts';
+import { asApiError, requestJson, type ApiError, type RequestOptions } from '../../api/client.ts';
 
 export interface DryRun<Answer> {
   /** For the last text that had a plan, which may not be the present one. */
@@ -15,7 +15,7 @@ const RETRY_MS = 2000;
 /** Plans the text whenever typing rests. */
 export function useDryRun<Answer>(
   route: string,
-  method: Call['method'],
+  method: RequestOptions['method'],
   text: string,
 ): DryRun<Answer> {
   const [last, setLast] = useState<Omit<DryRun<Answer>, 'state'> & { text?: string }>({});

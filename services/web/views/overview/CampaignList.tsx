@@ -1,13 +1,14 @@
 import { useState, type ReactElement } from 'react';
-import { isOpen, type Campaign } from '../../api/types.ts';
-import type { Reading } from '../../api/use-resource.ts';
+import type { Campaign } from '../../../contract/index.ts';
+import { OPEN_CAMPAIGN } from '../../../model/states.ts';
+import type { QueryResult } from '../../api/use-resource.ts';
 import { Empty } from '../../components/Empty.tsx';
 import { Figure, Figures } from '../../components/Figures.tsx';
 import { Loaded } from '../../components/Loaded.tsx';
 import { Progress } from '../../components/Progress.tsx';
 import { StageCounts } from '../../components/StageCounts.tsx';
 import { StateLabel } from '../../components/StateLabel.tsx';
-import { More } from '../../components/Table.tsx';
+import { ShowMore } from '../../components/Table.tsx';
 import { formatPercent } from '../../lib/format.ts';
 import { links } from '../../lib/links.ts';
 import { FinishFigure, LossFigure, NodeHoursFigure } from '../campaign/CampaignFigures.tsx';
@@ -37,15 +38,15 @@ function Row({ campaign }: { campaign: Campaign }): ReactElement {
 }
 
 function rank(campaign: Campaign): number {
-  if (!isOpen(campaign)) return 2;
+  if (!OPEN_CAMPAIGN.includes(campaign.state)) return 2;
   return campaign.attention.length > 0 ? 0 : 1;
 }
 
-export function CampaignList({ campaigns }: { campaigns: Reading<Campaign[]> }): ReactElement {
+export function CampaignList({ campaigns }: { campaigns: QueryResult<Campaign[]> }): ReactElement {
   const [shown, setShown] = useState(12);
   return (
     <div className="panel">
-      <Loaded reading={campaigns} lines={5}>
+      <Loaded result={campaigns} lines={5}>
         {(all) => (
           <>
             {all.length === 0 && (
@@ -65,7 +66,9 @@ export function CampaignList({ campaigns }: { campaigns: Reading<Campaign[]> }):
                   <Row key={campaign.name} campaign={campaign} />
                 ))}
             </ul>
-            {all.length > shown && <More onClick={() => setShown(shown * 4)}>Show earlier</More>}
+            {all.length > shown && (
+              <ShowMore onClick={() => setShown(shown * 4)}>Show earlier</ShowMore>
+            )}
           </>
         )}
       </Loaded>

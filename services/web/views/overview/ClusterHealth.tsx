@@ -1,6 +1,6 @@
 import type { ReactElement } from 'react';
-import type { Cluster } from '../../api/types.ts';
-import type { Reading } from '../../api/use-resource.ts';
+import type { Cluster } from '../../../contract/index.ts';
+import type { QueryResult } from '../../api/use-resource.ts';
 import { Loaded } from '../../components/Loaded.tsx';
 import { Panel } from '../../components/Panel.tsx';
 import { StateLabel } from '../../components/StateLabel.tsx';
@@ -8,11 +8,11 @@ import { Time } from '../../components/Time.tsx';
 import { plural } from '../../lib/format.ts';
 import { links } from '../../lib/links.ts';
 import { NoClusters } from '../clusters/ClustersView.tsx';
-import { troubleOf } from '../clusters/warning.ts';
+import { warningOf } from '../clusters/warning.ts';
 
 function Row({ cluster }: { cluster: Cluster }): ReactElement {
   const { name, state, liveJobs, polledAt } = cluster;
-  const trouble = troubleOf(cluster);
+  const warning = warningOf(cluster);
   return (
     <li>
       <div className="grows">
@@ -26,17 +26,17 @@ function Row({ cluster }: { cluster: Cluster }): ReactElement {
             </>
           )}
         </p>
-        {trouble && <p className="tone-warning small">{trouble}</p>}
+        {warning && <p className="tone-warning small">{warning}</p>}
       </div>
       <StateLabel state={state} />
     </li>
   );
 }
 
-export function ClusterHealth({ clusters }: { clusters: Reading<Cluster[]> }): ReactElement {
+export function ClusterHealth({ clusters }: { clusters: QueryResult<Cluster[]> }): ReactElement {
   return (
     <Panel title="Clusters">
-      <Loaded reading={clusters}>
+      <Loaded result={clusters}>
         {(all) =>
           all.length === 0 ? (
             <NoClusters />

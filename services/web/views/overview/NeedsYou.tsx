@@ -1,28 +1,28 @@
 import { useState, type ReactElement } from 'react';
-import { useMay } from '../../api/me.ts';
+import { useHasRole } from '../../api/me.ts';
 import { Panel } from '../../components/Panel.tsx';
 import { StateLabel } from '../../components/StateLabel.tsx';
-import { More } from '../../components/Table.tsx';
+import { ShowMore } from '../../components/Table.tsx';
 import { useClusterRequest } from '../clusters/use-cluster-request.tsx';
-import type { Concern } from './attention.ts';
+import type { AttentionItem } from './attention.ts';
 
 const FIRST = 5;
 
-export function NeedsYou({ concerns }: { concerns: Concern[] }): ReactElement {
+export function NeedsYou({ attention }: { attention: AttentionItem[] }): ReactElement {
   const [all, setAll] = useState(false);
-  const mayOperate = useMay('operator');
+  const mayOperate = useHasRole('operator');
   const { ask, dialog } = useClusterRequest();
 
   return (
     <>
-      {concerns.length > 0 && (
+      {attention.length > 0 && (
         <Panel title="Needs you" className="needs-you">
           <ul className="rows">
-            {(all ? concerns : concerns.slice(0, FIRST)).map(({ login, ...concern }, index) => (
+            {(all ? attention : attention.slice(0, FIRST)).map(({ login, ...item }, index) => (
               <li key={index}>
-                <StateLabel state={concern.state} />
+                <StateLabel state={item.state} />
                 <p>
-                  <a href={concern.link}>{concern.subject}</a> {concern.message}
+                  <a href={item.link}>{item.subject}</a> {item.message}
                 </p>
                 {login && mayOperate && (
                   <button
@@ -36,8 +36,8 @@ export function NeedsYou({ concerns }: { concerns: Concern[] }): ReactElement {
               </li>
             ))}
           </ul>
-          {!all && concerns.length > FIRST && (
-            <More onClick={() => setAll(true)}>Show all {concerns.length}</More>
+          {!all && attention.length > FIRST && (
+            <ShowMore onClick={() => setAll(true)}>Show all {attention.length}</ShowMore>
           )}
         </Panel>
       )}

@@ -1,19 +1,19 @@
-import type { Attention, Campaign, Cluster } from '../../api/types.ts';
-import type { State } from '../../components/states.ts';
+import type { Attention, Campaign, Cluster } from '../../../contract/index.ts';
+import type { DisplayState } from '../../components/states.ts';
 import { links } from '../../lib/links.ts';
-import { troubleOf } from '../clusters/warning.ts';
+import { warningOf } from '../clusters/warning.ts';
 
 /** Something that needs a person. */
-export interface Concern {
+export interface AttentionItem {
   subject: string;
   link: string;
-  state: State;
+  state: DisplayState;
   message: string;
   /** The cluster to log in to, if that is what mends it. */
   login: string | null;
 }
 
-const STATES: Record<Attention['kind'], State> = {
+const STATES: Record<Attention['kind'], DisplayState> = {
   login_required: 'login_required',
   cluster_unreachable: 'unreachable',
   stage_blocked: 'blocked',
@@ -30,7 +30,7 @@ const FAILURE_MATTERS_MS = 7 * 86_400_000;
 const isOfCluster = ({ kind }: Attention): boolean =>
   kind === 'login_required' || kind === 'cluster_unreachable';
 
-export function concernOf(campaign: Campaign, attention: Attention): Concern {
+export function attentionItemOf(campaign: Campaign, attention: Attention): AttentionItem {
   const { kind, stage, message } = attention;
   const [subject, link] = isOfCluster(attention)
     ? [campaign.cluster, links.cluster(campaign.cluster)]
@@ -41,10 +41,10 @@ export function concernOf(campaign: Campaign, attention: Attention): Concern {
   return { subject, link, state: STATES[kind], message, login };
 }
 
-function ofCluster(cluster: Cluster): Concern | [] {
+function ofCluster(cluster: Cluster): AttentionItem | [] {
   const { name, state, reason, needsPerson } = cluster;
   if (state !== 'login_required' && state !== 'unreachable') {
-    const message = troubleOf(cluster);
+    const message = warningOf(cluster);
     if (!message) return [];
     return { subject: name, link: links.cluster(name), state: 'warning', message, login: null };
   }
@@ -53,11 +53,11 @@ function ofCluster(cluster: Cluster): Concern | [] {
 }
 
 /** A cluster's trouble comes first, and once, however many campaigns wait on it. */
-export function concernsOf(
+export function attentionItemsOf(
   campaigns: Campaign[],
   clusters: Cluster[],
   now = Date.now(),
-): Concern[] {
+): AttentionItem[] {
   const recent = campaigns.filter(
     ({ endedAt }) => endedAt === null || now - Date.parse(endedAt) < FAILURE_MATTERS_MS,
   );
@@ -65,7 +65,7 @@ export function concernsOf(
     campaign.attention
       .filter((attention) => !isOfCluster(attention))
       .map((attention) => ({
-        ...concernOf(campaign, attention),
+        ...attentionItemOf(campaign, attention),
         subject: attention.stage === null ? campaign.name : `${campaign.name} / ${attention.stage}`,
       })),
   );

@@ -1,6 +1,6 @@
 import type { ReactElement } from 'react';
 import { routes, withQuery } from '../../api/routes.ts';
-import type { Checkpoint } from '../../api/types.ts';
+import type { Checkpoint } from '../../../contract/index.ts';
 import { useList } from '../../api/use-resource.ts';
 import { Empty } from '../../components/Empty.tsx';
 import { Loaded } from '../../components/Loaded.tsx';
@@ -44,7 +44,7 @@ export function CheckpointTable({
 
   return (
     <Panel title="Checkpoints">
-      <Loaded reading={checkpoints}>
+      <Loaded result={checkpoints}>
         {(rows) =>
           rows.length === 0 ? (
             <Empty title="No checkpoint yet" />

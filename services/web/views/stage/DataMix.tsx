@@ -1,5 +1,5 @@
 import type { ReactElement } from 'react';
-import type { PlanStage } from '../../api/types.ts';
+import type { PlanStage } from '../../../contract/index.ts';
 import { Empty } from '../../components/Empty.tsx';
 import { Panel } from '../../components/Panel.tsx';
 import { Progress } from '../../components/Progress.tsx';

@@ -1,7 +1,7 @@
 import type { ReactElement } from 'react';
-import type { JobDetail } from '../../api/types.ts';
+import type { JobDetail } from '../../../contract/index.ts';
 import { Code } from '../../components/Code.tsx';
-import { Facts } from '../../components/PropertyList.tsx';
+import { PropertyList } from '../../components/PropertyList.tsx';
 import { Panel } from '../../components/Panel.tsx';
 import { StateLabel } from '../../components/StateLabel.tsx';
 import { formatCount, formatDuration, formatHours, plural } from '../../lib/format.ts';
@@ -9,7 +9,7 @@ import { formatCount, formatDuration, formatHours, plural } from '../../lib/form
 export function JobPanel({ job }: { job: JobDetail }): ReactElement {
   const asked = `${plural(job.nodes, 'node')} for ${formatDuration(job.walltimeSeconds * 1000)}`;
   const lost = job.lostNodeHours > 0 ? `, of which ${formatHours(job.lostNodeHours)} lost` : '';
-  const facts = {
+  const properties = {
     'Why it ended': job.endDetail,
     Comment: job.comment,
     'Scheduler id': job.schedulerId && <code>{job.schedulerId}</code>,
@@ -25,7 +25,7 @@ export function JobPanel({ job }: { job: JobDetail }): ReactElement {
 
   return (
     <Panel title={`Job #${job.number}`} note={<StateLabel state={job.endReason ?? job.state} />}>
-      <Facts facts={facts} />
+      <PropertyList properties={properties} />
       {job.hosts.length > 0 && (
         <details>
           <summary>{plural(job.hosts.length, 'host')}</summary>

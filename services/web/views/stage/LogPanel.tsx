@@ -1,7 +1,8 @@
 import { useLayoutEffect, useRef, useState, type ReactElement } from 'react';
 import { routes, withQuery } from '../../api/routes.ts';
-import { hasEnded, type LogTail, type Stage } from '../../api/types.ts';
-import { useRead } from '../../api/use-resource.ts';
+import type { LogTail, Stage } from '../../../contract/index.ts';
+import { ENDED_STAGE } from '../../../model/states.ts';
+import { useResource } from '../../api/use-resource.ts';
 import { Download } from '../../components/Download.tsx';
 import { Empty } from '../../components/Empty.tsx';
 import { Filter } from '../../components/Filter.tsx';
@@ -59,9 +60,13 @@ export function LogPanel({ campaign, stage, job }: LogPanelProps): ReactElement 
   const [wrap, setWrap] = useState(true);
   const route = (tail: number): string =>
     withQuery(`${routes.stage(campaign, stage.name)}/logs`, { job, tail });
-  const { text, state, error } = useLog(route(1000), !hasEnded(stage), stage.usage.jobs);
+  const { text, state, error } = useLog(
+    route(1000),
+    !ENDED_STAGE.includes(stage.state),
+    stage.usage.jobs,
+  );
   // The stream does not say when the file on the cluster cannot be read.
-  const unread = useRead<LogTail>(route(0), { campaign, types: ENDINGS, pollMs: 15_000 }).data
+  const unread = useResource<LogTail>(route(0), { campaign, types: ENDINGS, pollMs: 15_000 }).data
     ?.error;
   // With text to show, a break that may mend is only a note.
   const failure = error && (error.refused || text === '') ? error.message : unread;

@@ -1,6 +1,6 @@
 import type { ReactElement } from 'react';
-import type { PlanStage } from '../../api/types.ts';
-import { Facts } from '../../components/PropertyList.tsx';
+import type { PlanStage } from '../../../contract/index.ts';
+import { PropertyList } from '../../components/PropertyList.tsx';
 import { formatCount, formatDuration, formatTokens, plural } from '../../lib/format.ts';
 
 function batchOf({ seqLength, global, finalGlobal }: NonNullable<PlanStage['batch']>): string {
@@ -13,17 +13,17 @@ function resourcesOf({ nodes, walltimeSeconds, queue }: PlanStage): string | nul
   return `${plural(nodes, 'node')} for ${formatDuration(walltimeSeconds * 1000)}${queue ? ` in ${queue}` : ''}`;
 }
 
-interface PlanFactsProps {
+interface PlanDetailsProps {
   plan: PlanStage;
   linkOf?: (stage: string) => string;
 }
 
-export function PlanFacts({ plan, linkOf }: PlanFactsProps): ReactElement {
+export function PlanDetails({ plan, linkOf }: PlanDetailsProps): ReactElement {
   const { parent, bestOf } = plan;
   const trains = plan.kind !== 'task';
   const percent = Math.round(100 * (plan.repeated ?? 0));
   const taken = Object.entries(plan.runSettings?.taken ?? {});
-  const facts = {
+  const properties = {
     Kind: plan.trainer ? `${plan.kind}, with ${plan.trainer}` : plan.kind,
     From: bestOf
       ? `the best of ${bestOf.join(', ')}`
@@ -51,5 +51,5 @@ export function PlanFacts({ plan, linkOf }: PlanFactsProps): ReactElement {
     Fallbacks: plan.fallbacks > 0 && `${plan.fallbacks} left`,
     Folder: <code>{plan.dir}</code>,
   };
-  return <Facts facts={facts} />;
+  return <PropertyList properties={properties} />;
 }

@@ -1,7 +1,7 @@
 import { useState, type ReactElement } from 'react';
 import { request } from '../../api/client.ts';
 import { routes, withQuery } from '../../api/routes.ts';
-import type { Checkpoint, Stage } from '../../api/types.ts';
+import type { Checkpoint, Stage } from '../../../contract/index.ts';
 import { useList } from '../../api/use-resource.ts';
 import { Confirm } from '../../components/Confirm.tsx';
 import { Loaded } from '../../components/Loaded.tsx';
@@ -9,13 +9,13 @@ import { Notice } from '../../components/Notice.tsx';
 import { formatCount, formatTime, plural } from '../../lib/format.ts';
 import { CHECKPOINT_EVENTS } from '../campaign/CampaignCharts.tsx';
 
-interface RollbackProps {
+interface RollbackDialogProps {
   campaign: string;
   stage: Stage;
   onClose: () => void;
 }
 
-export function Rollback({ campaign, stage, onClose }: RollbackProps): ReactElement {
+export function RollbackDialog({ campaign, stage, onClose }: RollbackDialogProps): ReactElement {
   // Nothing is chosen at first: the list grows while the stage runs, and a default would move.
   const [step, setStep] = useState<number | null>(null);
   const query = { stage: stage.name, state: 'complete', order: 'newest' };
@@ -47,7 +47,7 @@ export function Rollback({ campaign, stage, onClose }: RollbackProps): ReactElem
         Its jobs are stopped, later checkpoints are moved aside and not deleted, and training goes
         on from the step that you choose.
       </p>
-      <Loaded reading={checkpoints} lines={1}>
+      <Loaded result={checkpoints} lines={1}>
         {(all) => (
           <label className="field">
             Checkpoint

@@ -1,10 +1,11 @@
 import { useState, type ReactElement } from 'react';
 import { request } from '../../api/client.ts';
 import { routes } from '../../api/routes.ts';
-import { hasEnded, type Stage } from '../../api/types.ts';
+import type { Stage } from '../../../contract/index.ts';
+import { ENDED_STAGE } from '../../../model/states.ts';
 import { Confirm } from '../../components/Confirm.tsx';
 import { formatBytes } from '../../lib/format.ts';
-import { Rollback } from './RollbackDialog.tsx';
+import { RollbackDialog } from './RollbackDialog.tsx';
 
 const COMMANDS = {
   retry: {
@@ -17,7 +18,7 @@ const COMMANDS = {
   cancel: {
     word: 'Cancel',
     verb: 'Cancel the stage',
-    offered: (stage: Stage) => !hasEnded(stage),
+    offered: (stage: Stage) => !ENDED_STAGE.includes(stage.state),
     effect: ({ kind }: Stage) =>
       kind === 'external'
         ? 'Anneal stops watching this run, and skips the stages that still wait for it. The run itself is not touched.'
@@ -26,7 +27,7 @@ const COMMANDS = {
   release: {
     word: 'Release source',
     verb: 'Delete source/',
-    offered: (stage: Stage) => hasEnded(stage) && stage.pinnedBytes !== null,
+    offered: (stage: Stage) => ENDED_STAGE.includes(stage.state) && stage.pinnedBytes !== null,
     effect: ({ pinnedBytes }: Stage) =>
       `This deletes the checkpoint that the stage started from (${formatBytes(pinnedBytes)}) from its source/ folder. That may be the last copy.`,
   },
@@ -66,7 +67,7 @@ export function StageActions({
           {COMMANDS[command].word}
         </button>
       ))}
-      {asked === 'rollback' && <Rollback campaign={campaign} stage={stage} onClose={close} />}
+      {asked === 'rollback' && <RollbackDialog campaign={campaign} stage={stage} onClose={close} />}
       {asked && asked !== 'rollback' && (
         <Confirm
           title={`${COMMANDS[asked].word}: ${stage.name}`}

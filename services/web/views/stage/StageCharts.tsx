@@ -1,21 +1,15 @@
 import { useMemo, type ReactElement } from 'react';
 import { routes } from '../../api/routes.ts';
-import type { Stage } from '../../api/types.ts';
+import type { Stage } from '../../../contract/index.ts';
 import { Download } from '../../components/Download.tsx';
 import { LoggedCharts } from '../../charts/LoggedCharts.tsx';
-import { Picture } from '../../charts/ZoomPanel.tsx';
-import { runOf } from '../../charts/stage-tree.ts';
+import { ZoomPanel } from '../../charts/ZoomPanel.tsx';
+import { stageTreeOf } from '../../charts/stage-tree.ts';
 import { useZoom } from '../../charts/use-zoom.ts';
 
-export function StagePicture({
-  campaign,
-  stage,
-}: {
-  campaign: string;
-  stage: Stage;
-}): ReactElement {
-  const run = useMemo(() => runOf([stage]), [stage]);
-  const zoom = useZoom(run);
+export function StageCharts({ campaign, stage }: { campaign: string; stage: Stage }): ReactElement {
+  const tree = useMemo(() => stageTreeOf([stage]), [stage]);
+  const zoom = useZoom(tree);
   const download = (
     <Download
       route={`${routes.stage(campaign, stage.name)}/metrics`}
@@ -26,16 +20,16 @@ export function StagePicture({
     </Download>
   );
   return (
-    <Picture title="Curves" note={download} run={run} zoom={zoom}>
+    <ZoomPanel title="Curves" note={download} tree={tree} zoom={zoom}>
       {(frame) => (
         <LoggedCharts
           campaign={campaign}
           stage={stage.name}
-          run={run}
+          tree={tree}
           frame={frame}
           part={zoom.part}
         />
       )}
-    </Picture>
+    </ZoomPanel>
   );
 }

@@ -1,5 +1,5 @@
 import type { ReactElement } from 'react';
-import type { Stage } from '../../api/types.ts';
+import type { Stage } from '../../../contract/index.ts';
 import { Figure, Figures } from '../../components/Figures.tsx';
 import { Progress } from '../../components/Progress.tsx';
 import { formatLoss, formatPercent } from '../../lib/format.ts';

@@ -1,8 +1,8 @@
 import type { ReactElement } from 'react';
-import { useMay } from '../../api/me.ts';
+import { useHasRole } from '../../api/me.ts';
 import { routes } from '../../api/routes.ts';
-import type { StageDetail } from '../../api/types.ts';
-import { useRead } from '../../api/use-resource.ts';
+import type { StageDetail } from '../../../contract/index.ts';
+import { useResource } from '../../api/use-resource.ts';
 import { Activity } from '../../components/Activity.tsx';
 import { Code, CopyButton } from '../../components/Code.tsx';
 import { LoadedPage } from '../../components/LoadedPage.tsx';
@@ -16,10 +16,10 @@ import { CheckpointTable } from './CheckpointTable.tsx';
 import { DataMix } from './DataMix.tsx';
 import { JobPanel } from './JobPanel.tsx';
 import { LogPanel } from './LogPanel.tsx';
-import { PlanFacts } from './PlanDetails.tsx';
+import { PlanDetails } from './PlanDetails.tsx';
 import { StageActions } from './StageActions.tsx';
 import { StageFigures } from './StageFigures.tsx';
-import { StagePicture } from './StageCharts.tsx';
+import { StageCharts } from './StageCharts.tsx';
 import { useJob } from './use-job.ts';
 
 function Stage({ campaign, stage }: { campaign: string; stage: StageDetail }): ReactElement {
@@ -35,7 +35,7 @@ function Stage({ campaign, stage }: { campaign: string; stage: StageDetail }): R
         title={name}
         trail={[{ name: campaign, link: links.campaign(campaign) }]}
         state={stage.state}
-        actions={useMay('operator') && <StageActions campaign={campaign} stage={stage} />}
+        actions={useHasRole('operator') && <StageActions campaign={campaign} stage={stage} />}
       >
         {stage.reason}
       </PageHead>
@@ -50,7 +50,7 @@ function Stage({ campaign, stage }: { campaign: string; stage: StageDetail }): R
         <JobTimeline campaign={campaign} stage={name} current={job?.number} />
       )}
       <LogPanel key={chosen} campaign={campaign} stage={stage} job={chosen} />
-      {trains && <StagePicture campaign={campaign} stage={stage} />}
+      {trains && <StageCharts campaign={campaign} stage={stage} />}
       <div className="columns">
         <div className="stack">
           {job && <JobPanel job={job} />}
@@ -58,7 +58,7 @@ function Stage({ campaign, stage }: { campaign: string; stage: StageDetail }): R
         </div>
         <div className="stack">
           <Panel title="Plan">
-            <PlanFacts plan={plan} linkOf={(other) => links.stage(campaign, other)} />
+            <PlanDetails plan={plan} linkOf={(other) => links.stage(campaign, other)} />
           </Panel>
           {trains && <DataMix data={plan.data} />}
         </div>
@@ -78,9 +78,9 @@ function Stage({ campaign, stage }: { campaign: string; stage: StageDetail }): R
 }
 
 export function StageView({ campaign, name }: { campaign: string; name: string }): ReactElement {
-  const reading = useRead<StageDetail>(routes.stage(campaign, name), { campaign, pollMs: 1500 });
+  const result = useResource<StageDetail>(routes.stage(campaign, name), { campaign, pollMs: 1500 });
   return (
-    <LoadedPage title={name} reading={reading}>
+    <LoadedPage title={name} result={result}>
       {(stage) => <Stage campaign={campaign} stage={stage} />}
     </LoadedPage>
   );

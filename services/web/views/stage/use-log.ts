@@ -1,7 +1,7 @@
 import { useEffect, useState } from 'react';
 import type { ApiError } from '../../api/client.ts';
 import { followStream } from '../../api/stream.ts';
-import type { LogPiece } from '../../api/types.ts';
+import type { LogPiece } from '../../../contract/index.ts';
 import { appendPiece } from './log-text.ts';
 
 export interface FollowedLog {
@@ -15,7 +15,7 @@ const DRAW_MS = 100;
 
 /**
  * A log that had ended is taken up when `active` turns true again, as after a retry, or when `jobs`
- * grows: a whole retry can pass between two looks at the stage.
+ * grows: a whole retry can pass between two reads of the stage.
  */
 export function useLog(route: string, active: boolean, jobs = 0): FollowedLog {
   const [shown, setShown] = useState<FollowedLog>({ text: '', state: 'opening' });

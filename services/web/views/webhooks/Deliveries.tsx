@@ -1,13 +1,13 @@
 import { useState, type ReactElement } from 'react';
 import { request } from '../../api/client.ts';
 import { withQuery } from '../../api/routes.ts';
-import type { Delivery, Page } from '../../api/types.ts';
-import { useRead } from '../../api/use-resource.ts';
+import type { Delivery, Page } from '../../../contract/index.ts';
+import { useResource } from '../../api/use-resource.ts';
 import { ActionButton } from '../../components/ActionButton.tsx';
 import { Empty } from '../../components/Empty.tsx';
 import { Loaded } from '../../components/Loaded.tsx';
 import { StateLabel } from '../../components/StateLabel.tsx';
-import { More } from '../../components/Table.tsx';
+import { ShowMore } from '../../components/Table.tsx';
 import { Time } from '../../components/Time.tsx';
 import { formatTime, plural } from '../../lib/format.ts';
 import { links } from '../../lib/links.ts';
@@ -55,13 +55,16 @@ function Attempts({
 
 export function Deliveries({ route, state }: { route: string; state?: string }): ReactElement {
   const [limit, setLimit] = useState(8);
-  const deliveries = useRead<Page<Delivery>>(withQuery(`${route}/deliveries`, { state, limit }), {
-    pollMs: 3000,
-    keep: true,
-  });
+  const deliveries = useResource<Page<Delivery>>(
+    withQuery(`${route}/deliveries`, { state, limit }),
+    {
+      pollMs: 3000,
+      keepPrevious: true,
+    },
+  );
 
   return (
-    <Loaded reading={deliveries}>
+    <Loaded result={deliveries}>
       {({ items, next }) => (
         <>
           {items.length === 0 && (
@@ -90,7 +93,7 @@ export function Deliveries({ route, state }: { route: string; state?: string }):
             ))}
           </ul>
           {next !== null && limit < MOST && (
-            <More onClick={() => setLimit(limit * 5)}>Show earlier</More>
+            <ShowMore onClick={() => setLimit(limit * 5)}>Show earlier</ShowMore>
           )}
         </>
       )}

@@ -1,6 +1,6 @@
 import type { ReactElement } from 'react';
-import { useMay } from '../../api/me.ts';
-import type { Webhook } from '../../api/types.ts';
+import { useHasRole } from '../../api/me.ts';
+import type { Webhook } from '../../../contract/index.ts';
 import { useList } from '../../api/use-resource.ts';
 import { Empty } from '../../components/Empty.tsx';
 import { Loaded } from '../../components/Loaded.tsx';
@@ -14,7 +14,7 @@ const WEBHOOK_EVENTS = /^webhook\./;
 function Webhooks({ only }: { only?: string }): ReactElement {
   const webhooks = useList<Webhook>('webhooks', { types: WEBHOOK_EVENTS });
   return (
-    <Loaded reading={webhooks} lines={5}>
+    <Loaded result={webhooks} lines={5}>
       {(all) => {
         const shown = all.filter(({ id }) => id === (only ?? id));
         if (shown.length > 0)
@@ -40,7 +40,7 @@ export function WebhooksView({ only }: { only?: string }): ReactElement {
   return (
     <>
       <PageHead title={only ?? 'Webhooks'} trail={trail} />
-      {useMay('admin') ? (
+      {useHasRole('admin') ? (
         <Webhooks only={only} />
       ) : (
         <Notice>Only an admin's token can see webhooks.</Notice>
