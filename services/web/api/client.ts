@@ -89,5 +89,8 @@ export async function requestJson<Answer>(
   route: string,
   options?: RequestOptions,
 ): Promise<Answer> {
-  return (await (await request(route, options)).json()) as Answer;
+  const response = await request(route, options);
+  return (await response
+    .json()
+    .catch((thrown: unknown) => Promise.reject(asApiError(thrown)))) as Answer;
 }

@@ -1,29 +1,13 @@
-// One event stream for the whole page. An event only means "look again": what is shown is always
-// read afresh, so a missed event cannot leave a wrong picture.
-import { sharedState } from '../lib/shared-state.ts';
-import { followStream } from './stream.ts';
+// One event stream for the whole page. An event only means "read again": what is shown always
+// comes from the REST API, so a missed event cannot leave it wrong.
 import type { Event } from '../../contract/index.ts';
+import { sharedState } from '../lib/shared-state.ts';
+import { refreshAll, refreshFor } from './cache.ts';
+import { followStream } from './stream.ts';
 
-export type StreamStatus = { state: 'connecting' | 'live' } | { state: 'lost'; since: number };
+type StreamStatus = { state: 'connecting' | 'live' } | { state: 'lost'; since: number };
 
 export const streamStatus = sharedState<StreamStatus>({ state: 'connecting' });
-
-/** Null when anything may have changed. */
-type Listener = (event: Event | null) => void;
-const listeners = new Set<Listener>();
-
-export function onChange(listener: Listener): () => void {
-  listeners.add(listener);
-  return () => listeners.delete(listener);
-}
-
-function announce(event: Event | null): void {
-  for (const listener of [...listeners]) listener(event);
-}
-
-export function refreshAll(): void {
-  announce(null);
-}
 
 export function followEvents(): () => void {
   streamStatus.set({ state: 'connecting' });
@@ -32,10 +16,10 @@ export function followEvents(): () => void {
       streamStatus.set({ state: 'live' });
       refreshAll();
     },
-    onMessage: ({ data }) => announce(JSON.parse(data) as Event),
+    onMessage: ({ data }) => refreshFor(JSON.parse(data) as Event),
     onBreak() {
-      if (streamStatus.get().state !== 'lost')
-        streamStatus.set({ state: 'lost', since: Date.now() });
+      if (streamStatus.get().state === 'lost') return;
+      streamStatus.set({ state: 'lost', since: Date.now() });
     },
   });
 }

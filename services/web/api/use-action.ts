@@ -1,30 +1,22 @@
-import { useState } from 'react';
-import { asApiError, type ApiError } from './client.ts';
-import { refreshAll } from './live.ts';
+import { useMutation } from '@tanstack/react-query';
+import { useId } from 'react';
+import { queryClient, refreshAll } from './cache.ts';
+import { asApiError } from './client.ts';
 
-export interface Action {
-  busy: boolean;
-  error: ApiError | null;
-  /** Does nothing while an earlier run is busy. */
-  run: (work: () => Promise<unknown>) => void;
-}
-
-/** Something that a person asks for: its progress and its failure. */
-export function useAction({ changes = true } = {}): Action {
-  const [busy, setBusy] = useState(false);
-  const [error, setError] = useState<ApiError | null>(null);
-
-  function run(work: () => Promise<unknown>): void {
-    if (busy) return;
-    setBusy(true);
-    setError(null);
-    void work()
-      .catch((thrown: unknown) => setError(asApiError(thrown)))
-      .finally(() => {
-        setBusy(false);
-        if (changes) refreshAll();
-      });
-  }
-
-  return { busy, error, run };
+/** Something that a person asks for. `run` does nothing while an earlier run is busy. */
+export function useAction<Input = void>(
+  act: (input: Input) => Promise<unknown>,
+  { changes = true } = {},
+): { busy: boolean; failure?: string; run: (input: Input) => void } {
+  const mutationKey = [useId()];
+  const onSettled = changes ? refreshAll : undefined;
+  const { isPending, error, mutate } = useMutation({ mutationKey, mutationFn: act, onSettled });
+  return {
+    busy: isPending,
+    failure: error ? asApiError(error).message : undefined,
+    run(input) {
+      // A second click can come before `isPending` is drawn.
+      if (queryClient.isMutating({ mutationKey }) === 0) mutate(input);
+    },
+  };
 }

@@ -11,12 +11,12 @@ interface ActionButtonProps {
 
 /** For what needs no confirmation. A failure shows beside the button. */
 export function ActionButton({ act, changes, label, children }: ActionButtonProps): ReactElement {
-  const { busy, error, run } = useAction({ changes });
+  const { busy, failure, run } = useAction(act, { changes });
   return (
     <>
-      {error && (
+      {failure && (
         <span className="tone-bad small" role="alert">
-          {error.message}
+          {failure}
         </span>
       )}
       <button
@@ -24,7 +24,7 @@ export function ActionButton({ act, changes, label, children }: ActionButtonProp
         className="button"
         aria-label={label}
         aria-busy={busy}
-        onClick={() => run(act)}
+        onClick={() => run()}
       >
         {children}
       </button>

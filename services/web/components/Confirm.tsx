@@ -17,15 +17,11 @@ interface ConfirmProps {
 
 export function Confirm(props: ConfirmProps): ReactElement {
   const { title, verb, danger, disabled, act, onClose, children } = props;
-  const action = useAction();
+  const { busy, failure, run } = useAction((form: FormData) => act(form).then(onClose));
   return (
-    <Dialog
-      title={title}
-      onClose={onClose}
-      onSubmit={(form) => action.run(() => act(form).then(onClose))}
-    >
+    <Dialog title={title} onClose={onClose} onSubmit={run}>
       {children}
-      {action.error && <Notice>{action.error.message}</Notice>}
+      {failure && <Notice>{failure}</Notice>}
       <div className="tools">
         <button type="button" className="button" onClick={onClose}>
           Go back
@@ -33,7 +29,7 @@ export function Confirm(props: ConfirmProps): ReactElement {
         <button
           className={`button ${danger ? 'danger' : 'primary'}`}
           disabled={disabled}
-          aria-busy={action.busy}
+          aria-busy={busy}
         >
           {verb}
         </button>

@@ -1,6 +1,6 @@
 import type { ReactElement, ReactNode } from 'react';
+import { refreshAll } from '../api/cache.ts';
 import type { ApiError } from '../api/client.ts';
-import { refreshAll } from '../api/live.ts';
 import type { QueryResult } from '../api/use-resource.ts';
 import { Notice } from './Notice.tsx';
 

@@ -7,8 +7,8 @@ import { Logo } from './Logo.tsx';
 
 export function SignIn({ notice }: { notice: string | null }): ReactElement {
   const [typed, setTyped] = useState('');
-  const action = useAction({ changes: false });
-  const failure = action.error?.message ?? (action.busy ? null : notice);
+  const action = useAction(check, { changes: false });
+  const failure = action.failure ?? (action.busy ? null : notice);
   useEffect(() => {
     document.title = 'Sign in · Anneal';
   }, []);
@@ -26,7 +26,7 @@ export function SignIn({ notice }: { notice: string | null }): ReactElement {
         className="panel"
         onSubmit={(event) => {
           event.preventDefault();
-          action.run(check);
+          action.run();
         }}
       >
         <h1>Sign in</h1>

@@ -22,14 +22,18 @@ export function ClusterPanel({ cluster }: { cluster: Cluster }): ReactElement {
 
   const tools = useHasRole('operator') && (
     <>
-      <button type="button" className="button" onClick={() => ask(name, 'check')}>
+      <button
+        type="button"
+        className="button"
+        onClick={() => ask({ cluster: name, kind: 'check' })}
+      >
         Run the checks
       </button>
       {state !== 'connected' && (
         <button
           type="button"
           className={state === 'login_required' ? 'button primary' : 'button'}
-          onClick={() => ask(name, 'login')}
+          onClick={() => ask({ cluster: name, kind: 'login' })}
         >
           Log in
         </button>

@@ -8,14 +8,10 @@ import { Dialog } from '../../components/Dialog.tsx';
 import { Notice } from '../../components/Notice.tsx';
 import { encodedPath } from '../../lib/links.ts';
 
-export interface Asked extends Pick<ClusterRequest, 'cluster' | 'kind'> {
+interface RequestDialogProps extends Pick<ClusterRequest, 'cluster' | 'kind'> {
+  /** Missing until the server has taken the request. */
   id?: string;
-  /** Why it could not be started. */
-  error?: ApiError;
-}
-
-interface RequestDialogProps {
-  asked: Asked;
+  startError: ApiError | null;
   onAgain: () => void;
   onClose: () => void;
 }
@@ -53,32 +49,33 @@ function Prompts({
   );
 }
 
-export function RequestDialog({ asked, onAgain, onClose }: RequestDialogProps): ReactElement {
-  const { cluster, kind, id } = asked;
+export function RequestDialog(props: RequestDialogProps): ReactElement {
+  const { cluster, kind, id, startError, onAgain, onClose } = props;
   const route = id ? routes.cluster(cluster) + encodedPath`/requests/${id}` : null;
   const { data, error } = useResource<ClusterRequest>(route, { pollMs: 400 });
-  const sending = useAction();
+  const sending = useAction(answer);
   const [answered, setAnswered] = useState<string | null>(null);
 
   const round = `${id} ${data?.round}`;
   const challenge = data?.state === 'prompting' && answered !== round ? data.challenge : null;
-  const failed = data?.state === 'failed' || asked.error !== undefined;
+  const failed = data?.state === 'failed' || startError !== null;
   const succeeded = data?.state === 'succeeded';
   const failure = failed
-    ? (asked.error?.message ?? data?.message)
-    : (sending.error ?? error)?.message;
+    ? (startError?.message ?? data?.message)
+    : (sending.failure ?? error?.message);
 
-  function answer(form: FormData): void {
-    if (!challenge) return;
+  async function answer(form: FormData): Promise<void> {
     const body = { round: data?.round, answers: form.getAll('answer') };
-    sending.run(async () => {
-      await request(`${route}/answers`, { method: 'POST', body });
-      setAnswered(round);
-    });
+    await request(`${route}/answers`, { method: 'POST', body });
+    setAnswered(round);
   }
 
   return (
-    <Dialog title={`${WORDS[kind].title} ${cluster}`} onClose={onClose} onSubmit={answer}>
+    <Dialog
+      title={`${WORDS[kind].title} ${cluster}`}
+      onClose={onClose}
+      onSubmit={challenge ? sending.run : undefined}
+    >
       {challenge && <Prompts key={round} {...challenge} />}
       {!challenge && !failed && !succeeded && (
         <p className="quiet" role="status">

@@ -1,38 +1,36 @@
-import { useState, type ReactElement } from 'react';
-import { asApiError, requestJson } from '../../api/client.ts';
-import { refreshAll } from '../../api/live.ts';
-import { routes } from '../../api/routes.ts';
+import { useMutation } from '@tanstack/react-query';
+import type { ReactElement } from 'react';
 import type { ClusterRequest } from '../../../contract/index.ts';
-import { RequestDialog, type Asked } from './RequestDialog.tsx';
+import { refreshAll } from '../../api/cache.ts';
+import { requestJson } from '../../api/client.ts';
+import { routes } from '../../api/routes.ts';
+import { RequestDialog } from './RequestDialog.tsx';
 
-interface Requester {
-  ask: (cluster: string, kind: ClusterRequest['kind']) => void;
-  /** Render it where it outlives the button: a login that works makes that button go away. */
-  dialog: ReactElement | null;
-}
+type NewRequest = Pick<ClusterRequest, 'cluster' | 'kind'>;
 
-/** A login or a check starts only from a click, because repeated logins lock accounts. */
-export function useClusterRequest(): Requester {
-  const [asked, setAsked] = useState<Asked | null>(null);
-
-  const ask: Requester['ask'] = (cluster, kind) => {
-    const starting = { cluster, kind };
-    const settle = (outcome: Partial<Asked>): void =>
-      setAsked((shown) => (shown === starting ? { ...starting, ...outcome } : shown));
-    setAsked(starting);
-    requestJson<ClusterRequest>(`${routes.cluster(cluster)}/${kind}`, { method: 'POST' }).then(
-      ({ id }) => settle({ id }),
-      (error: unknown) => settle({ error: asApiError(error) }),
-    );
-  };
+/**
+ * A login or a check starts only from a click, because repeated logins lock accounts. Render
+ * `dialog` where it outlives the button: a login that works makes that button go away.
+ */
+export function useClusterRequest(): { ask: (request: NewRequest) => void; dialog?: ReactElement } {
+  const { variables, data, error, mutate, reset } = useMutation({
+    mutationFn: ({ cluster, kind }: NewRequest) =>
+      requestJson<ClusterRequest>(`${routes.cluster(cluster)}/${kind}`, { method: 'POST' }),
+  });
 
   function close(): void {
-    setAsked(null);
+    reset();
     refreshAll();
   }
 
-  const dialog = asked && (
-    <RequestDialog asked={asked} onAgain={() => ask(asked.cluster, asked.kind)} onClose={close} />
+  const dialog = variables && (
+    <RequestDialog
+      {...variables}
+      id={data?.id}
+      startError={error}
+      onAgain={() => mutate(variables)}
+      onClose={close}
+    />
   );
-  return { ask, dialog };
+  return { ask: mutate, dialog };
 }

@@ -73,7 +73,7 @@ export function NewCampaignView({ clusters }: { clusters: Cluster[] }): ReactEle
   const [confirming, setConfirming] = useState(false);
   const text = unsaved?.text ?? '';
   const setText = (next: string): void => setUnsaved({ text: next });
-  const { answer: plan, error, state } = useDryRun<Plan>('plans', 'POST', text);
+  const { data: plan, error, state } = useDryRun<Plan>('plans', 'POST', text);
   const diagnostics = diagnosticsOf(error, plan?.warnings);
 
   async function submit(): Promise<void> {

@@ -91,7 +91,7 @@ const WITHOUT_PLAN = {
   invalid: 'Mend the mistakes, and the plan appears here.',
 };
 
-interface PlanPreviewProps extends Omit<DryRun<Plan>, 'answer'> {
+interface PlanPreviewProps extends Omit<DryRun<Plan>, 'data'> {
   plan?: Plan;
 }
 

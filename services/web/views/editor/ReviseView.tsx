@@ -34,11 +34,11 @@ function Revise({ name, latest, budget }: Props & Pick<Campaign, 'budget'>): Rea
   const base = unsaved?.revision ?? latest.number;
   const setText = (next: string): void =>
     setUnsaved(next === latest.yaml ? null : { text: next, revision: base });
-  const { answer, error, state } = useDryRun<Revised>(
-    `${routes.campaign(name)}?dryRun=true`,
-    'PUT',
-    text,
-  );
+  const {
+    data: answer,
+    error,
+    state,
+  } = useDryRun<Revised>(`${routes.campaign(name)}?dryRun=true`, 'PUT', text);
   const diagnostics = diagnosticsOf(error, answer?.plan.warnings);
   const stale = base !== latest.number;
 

@@ -6,7 +6,10 @@ export interface Diagnostic extends Mistake {
 }
 
 /** The warnings of an older plan are dropped with an error, since their lines may have moved. */
-export function diagnosticsOf(error: ApiError | undefined, warnings: Mistake[] = []): Diagnostic[] {
+export function diagnosticsOf(
+  error: ApiError | null | undefined,
+  warnings: Mistake[] = [],
+): Diagnostic[] {
   if (!error) return warnings.map((warning) => ({ ...warning, kind: 'warning' }));
   if (!error.refused) return [];
   const mistakes =

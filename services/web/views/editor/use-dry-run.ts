@@ -1,11 +1,11 @@
-import { useEffect, useState } from 'react';
-import { asApiError, requestJson, type ApiError, type RequestOptions } from '../../api/client.ts';
+import { useQuery } from '@tanstack/react-query';
+import { requestJson, type RequestOptions } from '../../api/client.ts';
+import { useLastResult, type QueryResult } from '../../api/use-resource.ts';
+import { useDebounced } from '../../lib/hooks.ts';
 
-export interface DryRun<Answer> {
-  /** For the last text that had a plan, which may not be the present one. */
-  answer?: Answer;
-  error?: ApiError;
-  /** `valid` only when `answer` is for exactly the present text. `unchecked` if the server failed. */
+/** `data` is for the last text that had a plan, which may not be the present one. */
+export interface DryRun<Answer> extends QueryResult<Answer> {
+  /** `valid` only when `data` is for exactly the present text. `unchecked` if the server failed. */
   state: 'empty' | 'checking' | 'valid' | 'invalid' | 'unchecked';
 }
 
@@ -18,35 +18,16 @@ export function useDryRun<Answer>(
   method: RequestOptions['method'],
   text: string,
 ): DryRun<Answer> {
-  const [last, setLast] = useState<Omit<DryRun<Answer>, 'state'> & { text?: string }>({});
   const empty = text.trim() === '';
-
-  useEffect(() => {
-    if (empty) return;
-    const typed = new AbortController();
-    async function plan(): Promise<void> {
-      try {
-        const answer = await requestJson<Answer>(route, {
-          method,
-          body: text,
-          signal: typed.signal,
-        });
-        setLast({ text, answer });
-      } catch (thrown) {
-        if (typed.signal.aborted) return;
-        const error = asApiError(thrown);
-        setLast(({ answer }) => ({ text, answer, error }));
-        if (!error.refused) timer = setTimeout(() => void plan(), RETRY_MS);
-      }
-    }
-    let timer = setTimeout(() => void plan(), TYPING_MS);
-    return () => {
-      clearTimeout(timer);
-      typed.abort();
-    };
-  }, [route, method, text, empty]);
+  const query = useQuery({
+    queryKey: [route, text],
+    queryFn: ({ signal }) => requestJson<Answer>(route, { method, body: text, signal }),
+    enabled: useDebounced(text, TYPING_MS) === text && !empty,
+    refetchInterval: ({ state: { error } }) => (error && !error.refused ? RETRY_MS : false),
+  });
+  const { data, error, input } = useLastResult(query, text, true);
 
   if (empty) return { state: 'empty' };
-  const settled = !last.error ? 'valid' : last.error.refused ? 'invalid' : 'unchecked';
-  return { ...last, state: last.text === text ? settled : 'checking' };
+  const settled = !error ? 'valid' : error.refused ? 'invalid' : 'unchecked';
+  return { data, error, state: input === text ? settled : 'checking' };
 }

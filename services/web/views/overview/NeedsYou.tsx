@@ -28,7 +28,7 @@ export function NeedsYou({ attention }: { attention: AttentionItem[] }): ReactEl
                   <button
                     type="button"
                     className="button primary"
-                    onClick={() => ask(login, 'login')}
+                    onClick={() => ask({ cluster: login, kind: 'login' })}
                   >
                     Log in
                   </button>
