@@ -228,6 +228,8 @@ test('a log that had ended shows a retry that came and went behind a hidden tab'
   const setHidden = (value: boolean) =>
     page.evaluate((value) => {
       Object.defineProperty(document, 'hidden', { value, configurable: true });
+      const state = value ? 'hidden' : 'visible';
+      Object.defineProperty(document, 'visibilityState', { value: state, configurable: true });
       document.dispatchEvent(new Event('visibilitychange'));
     }, value);
   await signIn();
@@ -275,7 +277,7 @@ test('signing out leaves no unsaved text for the next person, and asks before it
   await confirm('Sign out', 'Discard and sign out');
   await page.getByLabel('Token').fill(TEST_TOKEN);
   await button('Sign in').click();
-  expect(await editor.inputValue()).toBe('');
+  await editor.getByText('Paste YAML or JSON here.').waitFor();
 });
 
 test('a revision of the budget alone shows as a difference', async () => {

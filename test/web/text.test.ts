@@ -4,7 +4,7 @@ import * as format from '../../services/web/lib/format.ts';
 import { links } from '../../services/web/lib/links.ts';
 import { sorted } from '../../services/web/lib/sort.ts';
 import { spansOf } from '../../services/web/views/campaign/job-spans.ts';
-import { decodeFile, spanOfLine } from '../../services/web/views/editor/text.ts';
+import { decodeFile } from '../../services/web/views/editor/text.ts';
 import { attentionItemsOf } from '../../services/web/views/overview/attention.ts';
 import { appendPiece, MAX_LOG_LINES } from '../../services/web/views/stage/log-text.ts';
 
@@ -51,11 +51,6 @@ test('a file reads the same in each ordinary encoding, and bytes that are not te
     expect(decodeFile(bytes)).toBe('name: é\nb: 1\n');
   }
   expect(() => decodeFile(Buffer.from([0x89, 0x50, 0x4e, 0x47]))).toThrow();
-});
-
-test('a line is found even after the text has lost it', () => {
-  expect(spanOfLine('ab\ncde\nf', 2)).toEqual([3, 6]);
-  expect(spanOfLine('ab\ncde', 9)).toEqual([3, 6]);
 });
 
 test('a followed log joins split lines, marks the next job, and stays bounded', () => {

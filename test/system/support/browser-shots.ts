@@ -69,7 +69,9 @@ export const liveShots = (definition: string) => ({
   revise: {
     at: '/campaigns/tiny-wsd/revise',
     async act(page) {
-      await editor(page).fill((await editor(page).inputValue()).replace('3400', '4000'));
+      await editor(page).getByText('until: 3400').click();
+      for (const key of ['End', 'Control+Backspace']) await page.keyboard.press(key);
+      await page.keyboard.type('4000');
       await shows(page, 'Added');
     },
   },

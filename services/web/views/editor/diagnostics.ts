@@ -2,7 +2,7 @@ import type { ApiError } from '../../api/client.ts';
 import type { Mistake } from '../../../contract/index.ts';
 
 export interface Diagnostic extends Mistake {
-  kind: 'failed' | 'warning';
+  severity: 'error' | 'warning';
 }
 
 /** The warnings of an older plan are dropped with an error, since their lines may have moved. */
@@ -10,9 +10,9 @@ export function diagnosticsOf(
   error: ApiError | null | undefined,
   warnings: Mistake[] = [],
 ): Diagnostic[] {
-  if (!error) return warnings.map((warning) => ({ ...warning, kind: 'warning' }));
+  if (!error) return warnings.map((warning) => ({ ...warning, severity: 'warning' }));
   if (!error.refused) return [];
   const mistakes =
     error.mistakes.length > 0 ? error.mistakes : [{ path: '', message: error.message }];
-  return mistakes.map((mistake) => ({ ...mistake, kind: 'failed' }));
+  return mistakes.map((mistake) => ({ ...mistake, severity: 'error' }));
 }
