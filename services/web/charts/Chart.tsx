@@ -9,8 +9,8 @@ import type { ChartLayer } from './layers.ts';
 import { extentOf, pointNear, type ValueFit } from './lines.ts';
 import { heightAt, type ChartScene } from './paint.ts';
 import { createPlot, type Plot } from './plot.ts';
-import { clamp, pixelAt, valueAt, type Frame } from './range.ts';
-import type { StageTree } from './stage-tree.ts';
+import { clamp, pixelAt, valueAt } from './range.ts';
+import type { Viewport } from './ZoomPanel.tsx';
 
 const QUANTITIES = {
   loss: {
@@ -91,10 +91,8 @@ function Canvas({ scene, quantity }: { scene: ChartScene; quantity: Quantity }):
   );
 }
 
-interface ChartProps {
+interface ChartProps extends Viewport {
   of: keyof typeof QUANTITIES;
-  tree: StageTree;
-  frame: Frame;
   layers: ChartLayer[];
   fit: ValueFit;
   /** Shown while there is nothing to draw. */

@@ -5,17 +5,13 @@ import { Loaded } from '../components/Loaded.tsx';
 import { Toggle } from '../components/Toggle.tsx';
 import { Chart } from './Chart.tsx';
 import { lossLayers, rateLayers } from './layers.ts';
-import type { Frame, Range } from './range.ts';
-import type { StageTree } from './stage-tree.ts';
 import { useSampled } from './use-sampled.ts';
+import type { Viewport } from './ZoomPanel.tsx';
 
-interface LoggedChartsProps {
+interface LoggedChartsProps extends Viewport {
   campaign: string;
   /** By default, every stage. */
   stage?: string;
-  tree: StageTree;
-  frame: Frame;
-  part: Range | null;
 }
 
 const UNREAD = { coarse: [], fine: [] };
@@ -25,13 +21,8 @@ function onceRead(result: QueryResult<unknown>, text: string): ReactNode {
 }
 
 /** Loss, and planned against logged learning rate. */
-export function LoggedCharts({
-  campaign,
-  stage,
-  tree,
-  frame,
-  part,
-}: LoggedChartsProps): ReactElement {
+export function LoggedCharts({ campaign, stage, ...viewport }: LoggedChartsProps): ReactElement {
+  const { tree, part } = viewport;
   const [outliers, setOutliers] = useState(false);
   const [smoothing, setSmoothing] = useState(true);
   const series = useSampled<Series>({ campaign, stage, resource: 'metrics' }, tree, part);
@@ -54,8 +45,7 @@ export function LoggedCharts({
     <>
       <Chart
         of="loss"
-        tree={tree}
-        frame={frame}
+        {...viewport}
         layers={loss}
         fit={outliers ? 'all' : 'typical'}
         empty={onceRead(series, 'No step has been logged yet.')}
@@ -63,8 +53,7 @@ export function LoggedCharts({
       />
       <Chart
         of="rate"
-        tree={tree}
-        frame={frame}
+        {...viewport}
         layers={rate}
         fit="from-zero"
         empty={onceRead(curves, 'The definition plans no rate, and none has been logged.')}

@@ -5,15 +5,14 @@ import { useSharedState } from '../lib/shared-state.ts';
 import { formatCount, formatLoss, formatTokens } from '../lib/format.ts';
 import { navigate } from '../lib/location.ts';
 import { hoverHandlers, highlighted, type Hover } from './hover.ts';
-import { pixelAt, type Frame } from './range.ts';
-import type { StageTree, TreeStage } from './stage-tree.ts';
+import { pixelAt } from './range.ts';
+import type { TreeStage } from './stage-tree.ts';
 import { barAt, treeHeight, treeLayout, TRUNK_GLYPH_SIZE, type StageBar } from './tree-layout.ts';
 import { groupPaths, pathsOf, tickPath } from './tree-paths.ts';
 import { TreeLabels } from './TreeLabels.tsx';
+import type { Viewport } from './ZoomPanel.tsx';
 
-interface TreeChartProps {
-  tree: StageTree;
-  frame: Frame;
+interface TreeChartProps extends Viewport {
   /** The places of each stage's complete checkpoints, in rising order. */
   checkpoints?: Map<string, number[]>;
   linkOf?: (stage: string) => string;

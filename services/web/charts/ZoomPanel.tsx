@@ -7,22 +7,30 @@ import { Axis, formatPosition } from './Axis.tsx';
 import { Cursor } from './Cursor.tsx';
 import { listenForGestures } from './gestures.ts';
 import { hover, setHover, highlighted } from './hover.ts';
-import { frameOf, panned, zoomed, type Frame } from './range.ts';
+import { frameOf, panned, zoomed, type Frame, type Range } from './range.ts';
 import { Tooltip } from './Tooltip.tsx';
 import { branchesOf, rangeAround, type StageTree } from './stage-tree.ts';
-import type { Zoom } from './use-zoom.ts';
+import { useZoom } from './use-zoom.ts';
+import { Button } from '../components/Button.tsx';
+
+/** What the tree and each chart are drawn from. */
+export interface Viewport {
+  tree: StageTree;
+  frame: Frame;
+  /** Null while the whole run is in view. */
+  part: Range | null;
+}
 
 interface ZoomPanelProps {
   title: string;
   note?: ReactNode;
   tree: StageTree;
-  zoom: Zoom;
-  /** The tree and the charts, which all take the same frame. */
-  children: (frame: Frame) => ReactNode;
+  children: (viewport: Viewport) => ReactNode;
 }
 
 /** One axis, and the ways to move along it. */
-export function ZoomPanel({ title, note, tree, zoom, children }: ZoomPanelProps): ReactElement {
+export function ZoomPanel({ title, note, tree, children }: ZoomPanelProps): ReactElement {
+  const zoom = useZoom(tree);
   const helpId = useId();
   const [ref, width] = useWidth<HTMLDivElement>();
   const [selection, select] = useState<[number, number] | null>(null);
@@ -86,7 +94,7 @@ export function ZoomPanel({ title, note, tree, zoom, children }: ZoomPanelProps)
   );
   const tools = (
     <>
-      <output className="zoom-range" aria-label="Range in view">
+      <output className="zoom-range quiet small" aria-label="Range in view">
         {from} to {to} {tree.unit}
       </output>
       {branches.length > 0 && (
@@ -98,9 +106,7 @@ export function ZoomPanel({ title, note, tree, zoom, children }: ZoomPanelProps)
       <span className="joined">
         <IconButton icon="minus" label="Zoom out" onClick={zoomOut} />
         <IconButton icon="plus" label="Zoom in" onClick={zoomIn} />
-        <button type="button" className="button" onClick={showAll}>
-          All
-        </button>
+        <Button onClick={showAll}>All</Button>
       </span>
     </>
   );
@@ -119,7 +125,7 @@ export function ZoomPanel({ title, note, tree, zoom, children }: ZoomPanelProps)
         {width > 0 && (
           <>
             <Axis frame={frame} unit={tree.unit} grid />
-            {children(frame)}
+            {children({ tree, frame, part: zoom.part })}
             <Axis frame={frame} unit={tree.unit} />
           </>
         )}

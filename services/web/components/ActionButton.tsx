@@ -1,5 +1,6 @@
 import type { ReactElement, ReactNode } from 'react';
 import { useAction } from '../api/use-action.ts';
+import { Button } from './Button.tsx';
 
 interface ActionButtonProps {
   act: () => Promise<unknown>;
@@ -19,15 +20,9 @@ export function ActionButton({ act, changes, label, children }: ActionButtonProp
           {failure}
         </span>
       )}
-      <button
-        type="button"
-        className="button"
-        aria-label={label}
-        aria-busy={busy}
-        onClick={() => run()}
-      >
+      <Button aria-label={label} aria-busy={busy} onClick={() => run()}>
         {children}
-      </button>
+      </Button>
     </>
   );
 }

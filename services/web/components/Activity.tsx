@@ -1,14 +1,11 @@
-import { useState, type ReactElement } from 'react';
+import type { ReactElement } from 'react';
 import { withQuery } from '../api/routes.ts';
-import type { Event, Page } from '../../contract/index.ts';
-import { useResource } from '../api/use-resource.ts';
+import type { Event } from '../../contract/index.ts';
 import { links } from '../lib/links.ts';
-import { Empty } from './Empty.tsx';
 import { Glyph } from './Glyph.tsx';
-import { Loaded } from './Loaded.tsx';
+import { Newest } from './Newest.tsx';
 import { Panel } from './Panel.tsx';
 import type { DisplayState } from './states.ts';
-import { ShowMore } from './Table.tsx';
 import { Time } from './Time.tsx';
 
 /** Checkpoints and routine job events would drown these, and have views of their own. */
@@ -21,7 +18,6 @@ const TYPES = [
   'control.*',
   'job.held',
 ];
-const MOST = 1000;
 
 /** By the second word of the event's type. */
 const GLYPHS: Partial<Record<string, DisplayState>> = {
@@ -52,8 +48,11 @@ interface Scope {
   stage?: string;
 }
 
-function Subject({ data, scope }: { data: Event['data']; scope: Scope }): ReactElement | null {
-  const { campaign, stage, cluster } = data;
+type SubjectProps = Partial<Record<'campaign' | 'stage' | 'cluster', string | null>>;
+
+/** A link to what an event is about, less what the view's own `scope` already says. */
+export function Subject(props: SubjectProps & { scope?: Scope }): ReactElement | null {
+  const { campaign, stage, cluster, scope = {} } = props;
   if (scope.stage) return null;
   if (campaign && stage) {
     const name = scope.campaign ? stage : `${campaign} / ${stage}`;
@@ -64,33 +63,25 @@ function Subject({ data, scope }: { data: Event['data']; scope: Scope }): ReactE
 }
 
 export function Activity({ campaign, stage }: Scope): ReactElement {
-  const [limit, setLimit] = useState(8);
-  const route = withQuery('events', { campaign, stage, type: TYPES, order: 'newest', limit });
-  const events = useResource<Page<Event>>(route, { campaign, keepPrevious: true });
-
+  const route = (limit: number): string =>
+    withQuery('events', { campaign, stage, type: TYPES, order: 'newest', limit });
   return (
     <Panel title="Activity">
-      <Loaded result={events}>
-        {({ items, next }) => (
-          <>
-            {items.length === 0 && <Empty title="Nothing has happened yet" />}
-            <ol className="rows activity">
-              {items.map(({ id, type, timestamp, data }) => (
-                <li key={id}>
-                  <Glyph state={GLYPHS[type.replace(/.*\./, '')] ?? 'ended'} />
-                  <p>
-                    <Subject data={data} scope={{ campaign, stage }} /> {data.message}
-                  </p>
-                  <Time at={timestamp} />
-                </li>
-              ))}
-            </ol>
-            {next !== null && limit < MOST && (
-              <ShowMore onClick={() => setLimit(limit * 5)}>Show earlier</ShowMore>
-            )}
-          </>
+      <Newest<Event> route={route} campaign={campaign} empty="Nothing has happened yet">
+        {(items) => (
+          <ol className="rows activity">
+            {items.map(({ id, type, timestamp, data }) => (
+              <li key={id}>
+                <Glyph state={GLYPHS[type.replace(/.*\./, '')] ?? 'ended'} />
+                <p>
+                  <Subject {...data} scope={{ campaign, stage }} /> {data.message}
+                </p>
+                <Time at={timestamp} />
+              </li>
+            ))}
+          </ol>
         )}
-      </Loaded>
+      </Newest>
     </Panel>
   );
 }

@@ -1,4 +1,5 @@
 import { useState, type ReactElement } from 'react';
+import { Button } from './Button.tsx';
 
 export function Code({ label, text }: { label: string; text: string }): ReactElement {
   return (
@@ -19,8 +20,8 @@ export function CopyButton({ text }: { text: string }): ReactElement | null {
     setTimeout(() => setWord('Copy'), 2000);
   }
   return (
-    <button type="button" className="button" aria-live="polite" onClick={() => void copy()}>
+    <Button aria-live="polite" onClick={() => void copy()}>
       {word}
-    </button>
+    </Button>
   );
 }

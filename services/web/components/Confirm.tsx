@@ -2,6 +2,7 @@ import type { ReactElement, ReactNode } from 'react';
 import { useAction } from '../api/use-action.ts';
 import { Dialog } from './Dialog.tsx';
 import { Notice } from './Notice.tsx';
+import { Button } from './Button.tsx';
 
 interface ConfirmProps {
   title: string;
@@ -23,9 +24,7 @@ export function Confirm(props: ConfirmProps): ReactElement {
       {children}
       {failure && <Notice>{failure}</Notice>}
       <div className="tools">
-        <button type="button" className="button" onClick={onClose}>
-          Go back
-        </button>
+        <Button onClick={onClose}>Go back</Button>
         <button
           className={`button ${danger ? 'danger' : 'primary'}`}
           disabled={disabled}

@@ -14,9 +14,9 @@ interface FigureProps {
 export function Figure({ name, note, children }: FigureProps): ReactElement {
   return (
     <div>
-      <dt>{name}</dt>
+      <dt className="quiet small">{name}</dt>
       <dd className="figure-value">{children}</dd>
-      <dd className="figure-note">{note}</dd>
+      <dd className="quiet small">{note}</dd>
     </div>
   );
 }

@@ -1,11 +1,11 @@
 import type { ReactElement } from 'react';
-import { styleOf, type Shape, type DisplayState } from './states.ts';
+import { styleOf, type DisplayState } from './states.ts';
 
 const DISC = <circle className="glyph-solid" r="7" />;
 const RING = <circle className="glyph-ring" r="6.2" />;
 
 /** Each fills a square of 16 around the origin. */
-const SHAPES: Record<Shape, [ReactElement, ReactElement?]> = {
+const SHAPES = {
   check: [DISC, <path className="glyph-cut" d="M-3.2 .2l2.3 2.3 4.1-4.6" />],
   play: [RING, <path className="glyph-solid" d="M-2-3.4L3.6 0-2 3.4z" />],
   clock: [RING, <path className="glyph-line" d="M0-3.3V.3l2.4 1.6" />],
@@ -27,6 +27,8 @@ const SHAPES: Record<Shape, [ReactElement, ReactElement?]> = {
   pause: [RING, <path className="glyph-line" d="M-1.7-2.4v4.8m3.4 0v-4.8" />],
   again: [RING, <path className="glyph-line" d="M-3 0h5.5M.5-2.5L3 0 .5 2.5" />],
 };
+
+export type Shape = keyof typeof SHAPES;
 
 export const GLYPH_BOX = '-8 -8 16 16';
 

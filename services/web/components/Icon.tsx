@@ -1,4 +1,5 @@
 import type { ReactElement } from 'react';
+import { Button } from './Button.tsx';
 
 const PATHS = {
   plus: 'M8 3v10M3 8h10',
@@ -29,14 +30,8 @@ interface IconButtonProps {
 
 export function IconButton({ icon, label, onClick }: IconButtonProps): ReactElement {
   return (
-    <button
-      type="button"
-      className="button square"
-      aria-label={label}
-      title={label}
-      onClick={onClick}
-    >
+    <Button kind="square" aria-label={label} title={label} onClick={onClick}>
       <Icon name={icon} />
-    </button>
+    </Button>
   );
 }

@@ -3,6 +3,7 @@ import { refreshAll } from '../api/cache.ts';
 import type { ApiError } from '../api/client.ts';
 import type { QueryResult } from '../api/use-resource.ts';
 import { Notice } from './Notice.tsx';
+import { Button } from './Button.tsx';
 
 export function Skeleton({ lines = 3 }: { lines?: number }): ReactElement {
   return (
@@ -16,11 +17,7 @@ export function Skeleton({ lines = 3 }: { lines?: number }): ReactElement {
 }
 
 function ReadFailure({ error }: { error: ApiError }): ReactElement {
-  const retry = (
-    <button type="button" className="button" onClick={refreshAll}>
-      Try again
-    </button>
-  );
+  const retry = <Button onClick={refreshAll}>Try again</Button>;
   return <Notice action={error.status !== 404 && retry}>{error.message}</Notice>;
 }
 

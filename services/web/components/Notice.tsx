@@ -15,7 +15,7 @@ export function Notice({ kind = 'failed', action, children }: NoticeProps): Reac
       role={kind === 'failed' ? 'alert' : 'status'}
     >
       <Glyph state={kind} />
-      <div className="notice-text">{children}</div>
+      <div className="notice-text grows">{children}</div>
       {action}
     </div>
   );

@@ -14,7 +14,7 @@ export function Panel({ title, note, tools, className = '', children }: PanelPro
     <section className={`panel ${className}`} aria-labelledby={id}>
       <header className="panel-head">
         <h2 id={id}>{title}</h2>
-        {note && <div className="panel-note">{note}</div>}
+        {note && <div className="panel-note quiet small">{note}</div>}
         {tools && <div className="tools">{tools}</div>}
       </header>
       {children}

@@ -28,7 +28,7 @@ export function ShowMore({
   children: ReactNode;
 }): ReactElement {
   return (
-    <button type="button" className="more" onClick={onClick}>
+    <button type="button" className="more quiet small" onClick={onClick}>
       {children}
     </button>
   );

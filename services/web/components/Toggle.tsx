@@ -8,7 +8,7 @@ interface ToggleProps {
 
 export function Toggle({ on, onChange, children }: ToggleProps): ReactElement {
   return (
-    <label className="check">
+    <label className="check quiet small">
       <input type="checkbox" checked={on} onChange={() => onChange(!on)} />
       {children}
     </label>

@@ -1,18 +1,6 @@
 // Every state has a word, a shape and a tone, so that colour never stands alone.
 import type { EndReason } from '../../model/states.ts';
-
-export type Shape =
-  | 'check'
-  | 'play'
-  | 'clock'
-  | 'dashed'
-  | 'ring'
-  | 'warning'
-  | 'cross'
-  | 'slash'
-  | 'skip'
-  | 'pause'
-  | 'again';
+import type { Shape } from './Glyph.tsx';
 
 export type Tone = 'good' | 'active' | 'queued' | 'warning' | 'bad' | 'quiet';
 

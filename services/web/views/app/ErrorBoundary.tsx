@@ -1,5 +1,6 @@
 import { Component, type ReactNode } from 'react';
 import { Notice } from '../../components/Notice.tsx';
+import { Button } from '../../components/Button.tsx';
 
 /** A fault in one view leaves the navigation working. React offers this only to a class. */
 export class ErrorBoundary extends Component<{ children: ReactNode }, { failed: boolean }> {
@@ -11,11 +12,7 @@ export class ErrorBoundary extends Component<{ children: ReactNode }, { failed: 
 
   override render(): ReactNode {
     if (!this.state.failed) return this.props.children;
-    const reload = (
-      <button type="button" className="button" onClick={() => location.reload()}>
-        Reload
-      </button>
-    );
+    const reload = <Button onClick={() => location.reload()}>Reload</Button>;
     return <Notice action={reload}>This view could not be drawn. No campaign is affected.</Notice>;
   }
 }

@@ -13,10 +13,6 @@ import { ErrorBoundary } from './ErrorBoundary.tsx';
 import { TopBar } from './TopBar.tsx';
 import { Views } from './Views.tsx';
 
-const TOKEN_EVENTS = /^token\./;
-const CLUSTER_EVENTS = /^(cluster|campaign)\./;
-const CAMPAIGN_EVENTS = /^(campaign|stage|cluster|budget|job)\./;
-
 /** The count shows on a tab in the background that something needs a person. */
 function DocumentTitle({ attention }: { attention: number }): null {
   const view = useSharedState(viewTitle);
@@ -29,15 +25,15 @@ function DocumentTitle({ attention }: { attention: number }): null {
 export function Layout(): ReactElement {
   useEffect(() => followEvents(), []);
   const [path] = usePath();
-  const me = useResource<Me>('me', { types: TOKEN_EVENTS });
+  const me = useResource<Me>('me', { types: /^token\./ });
   const signedIn = me.data !== undefined;
   const campaigns = useList<Campaign>(signedIn ? 'campaigns' : null, {
-    types: CAMPAIGN_EVENTS,
+    types: /^(campaign|stage|cluster|budget|job)\./,
     pollMs: path === '/' ? 2000 : 30_000,
     whenHidden: true,
   });
   const clusters = useList<Cluster>(signedIn ? 'clusters' : null, {
-    types: CLUSTER_EVENTS,
+    types: /^(cluster|campaign)\./,
     pollMs: path === '/' || path.startsWith('/clusters') ? 3000 : 30_000,
     whenHidden: true,
   });

@@ -8,6 +8,7 @@ import { usePath } from '../../lib/location.ts';
 import { switchTheme, theme } from '../../lib/theme.ts';
 import { Logo } from './Logo.tsx';
 import { SignOut } from './SignOut.tsx';
+import { Button } from '../../components/Button.tsx';
 
 const CONNECTION_WORDS = { connecting: 'Connecting', live: 'Live', lost: 'Offline' };
 
@@ -29,9 +30,9 @@ export function TopBar({ me, attention, onSkip }: TopBarProps): ReactElement {
 
   return (
     <header className="top-bar">
-      <button type="button" className="button skip" onClick={onSkip}>
+      <Button kind="skip" onClick={onSkip}>
         Skip to the content
-      </button>
+      </Button>
       <a href={links.overview} aria-label="Anneal">
         <Logo />
       </a>
@@ -50,7 +51,7 @@ export function TopBar({ me, attention, onSkip }: TopBarProps): ReactElement {
         <a href="docs">API</a>
       </nav>
       <div className="tools">
-        <span className={`connection ${state}`}>{CONNECTION_WORDS[state]}</span>
+        <span className={`connection quiet small ${state}`}>{CONNECTION_WORDS[state]}</span>
         {me && (
           <span className="quiet small minor">
             {me.name === me.role ? me.name : `${me.name} · ${me.role}`}

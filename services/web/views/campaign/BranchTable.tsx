@@ -8,6 +8,7 @@ import { saveFile } from '../../lib/download.ts';
 import { formatCount, formatHours, formatLoss, formatTokens, NONE } from '../../lib/format.ts';
 import type { StageTree } from '../../charts/stage-tree.ts';
 import { figureColumn, nameColumn, STATE_COLUMN } from './stage-columns.tsx';
+import { Button } from '../../components/Button.tsx';
 
 const EXPORTED = [
   'name',
@@ -73,10 +74,10 @@ export function BranchTable({ campaign, stages, tree }: BranchTableProps): React
   }
 
   const tools = (
-    <button type="button" className="button" onClick={download}>
+    <Button onClick={download}>
       <Icon name="download" />
       CSV
-    </button>
+    </Button>
   );
   return (
     <Panel title="Final losses" note="In brackets: not final" tools={tools}>

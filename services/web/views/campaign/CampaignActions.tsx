@@ -6,6 +6,7 @@ import type { Campaign } from '../../../contract/index.ts';
 import { OPEN_CAMPAIGN } from '../../../model/states.ts';
 import { Confirm } from '../../components/Confirm.tsx';
 import { links } from '../../lib/links.ts';
+import { Button } from '../../components/Button.tsx';
 
 const COMMANDS = {
   pause: { word: 'Pause', effect: 'Running jobs go on. No new job is submitted until you resume.' },
@@ -34,9 +35,9 @@ export function CampaignActions({ campaign }: { campaign: Campaign }): ReactElem
         {mayOperate ? 'Revise' : 'Definition'}
       </a>
       {offered.map((command) => (
-        <button key={command} type="button" className="button" onClick={() => setAsked(command)}>
+        <Button key={command} onClick={() => setAsked(command)}>
           {COMMANDS[command].word}
-        </button>
+        </Button>
       ))}
       {asked && (
         <Confirm

@@ -1,17 +1,12 @@
 import { useMemo, type ReactElement } from 'react';
-import { routes } from '../../api/routes.ts';
 import type { Campaign, Checkpoint } from '../../../contract/index.ts';
-import { useList } from '../../api/use-resource.ts';
+import { useCheckpoints } from '../../api/use-checkpoints.ts';
 import { StageCounts } from '../../components/StageCounts.tsx';
 import { links } from '../../lib/links.ts';
 import { LoggedCharts } from '../../charts/LoggedCharts.tsx';
 import { ZoomPanel } from '../../charts/ZoomPanel.tsx';
 import { positionOf, type StageTree } from '../../charts/stage-tree.ts';
 import { TreeChart } from '../../charts/TreeChart.tsx';
-import { useZoom } from '../../charts/use-zoom.ts';
-
-export const CHECKPOINT_EVENTS =
-  /^(checkpoint\.|job\.ended|stage\.(rolled_back|fell_back|source_released))/;
 
 function placesOf(tree: StageTree, checkpoints: Checkpoint[]): Map<string, number[]> {
   const places = new Map<string, number[]>([...tree.segments.keys()].map((name) => [name, []]));
@@ -30,32 +25,19 @@ export function CampaignCharts({
   tree: StageTree;
 }): ReactElement {
   const { name } = campaign;
-  const zoom = useZoom(tree);
-  const { data: saved } = useList<Checkpoint>(
-    `${routes.campaign(name)}/checkpoints?state=complete`,
-    {
-      campaign: name,
-      types: CHECKPOINT_EVENTS,
-    },
-  );
+  const saved = useCheckpoints(name, { state: 'complete' }).data;
   const checkpoints = useMemo(() => saved && placesOf(tree, saved), [tree, saved]);
 
   return (
-    <ZoomPanel
-      title="Run"
-      note={<StageCounts counts={campaign.stageCounts} />}
-      tree={tree}
-      zoom={zoom}
-    >
-      {(frame) => (
+    <ZoomPanel title="Run" note={<StageCounts counts={campaign.stageCounts} />} tree={tree}>
+      {(viewport) => (
         <>
           <TreeChart
-            tree={tree}
-            frame={frame}
+            {...viewport}
             checkpoints={checkpoints}
             linkOf={(stage) => links.stage(name, stage)}
           />
-          <LoggedCharts campaign={name} tree={tree} frame={frame} part={zoom.part} />
+          <LoggedCharts campaign={name} {...viewport} />
         </>
       )}
     </ZoomPanel>

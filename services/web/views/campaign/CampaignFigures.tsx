@@ -1,14 +1,27 @@
 import type { ReactElement } from 'react';
-import type { Campaign, Usage } from '../../../contract/index.ts';
+import type { Campaign, Stage } from '../../../contract/index.ts';
 import { Figure, Figures } from '../../components/Figures.tsx';
 import { Progress } from '../../components/Progress.tsx';
 import { Time } from '../../components/Time.tsx';
 import { formatCount, formatDuration, formatHours, formatLoss } from '../../lib/format.ts';
 import { formatPercent, formatTime, formatTokens, NONE, plural } from '../../lib/format.ts';
 
-type Props = { campaign: Campaign };
+type ProgressProps = Pick<Campaign | Stage, 'progress' | 'state'> & { label?: string };
 
-export function LossFigure({ campaign: { loss, current } }: Props): ReactElement {
+export function ProgressFigure({
+  progress,
+  state,
+  label = 'Training',
+}: ProgressProps): ReactElement {
+  const bar = progress !== null && <Progress share={progress} state={state} label={label} />;
+  return (
+    <Figure name="Progress" note={bar || 'No planned end'}>
+      {formatPercent(progress)}
+    </Figure>
+  );
+}
+
+export function LossFigure({ loss, current }: Campaign): ReactElement {
   return (
     <Figure name="Latest loss" note={current?.stage}>
       {formatLoss(loss)}
@@ -16,12 +29,7 @@ export function LossFigure({ campaign: { loss, current } }: Props): ReactElement
   );
 }
 
-/** Of a campaign or of a stage. */
-export function FinishFigure({
-  campaign: { endedAt, estimatedFinish },
-}: {
-  campaign: Pick<Campaign, 'endedAt' | 'estimatedFinish'>;
-}): ReactElement {
+export function FinishFigure({ endedAt, estimatedFinish }: Campaign | Stage): ReactElement {
   const time = endedAt ?? estimatedFinish;
   return (
     <Figure
@@ -33,13 +41,9 @@ export function FinishFigure({
   );
 }
 
-export function NodeHoursFigure({
-  usage,
-  budget,
-}: {
-  usage: Usage;
-  budget?: Campaign['budget'];
-}): ReactElement {
+type UsageProps = Pick<Campaign, 'usage'> & Partial<Pick<Campaign, 'budget'>>;
+
+export function NodeHoursFigure({ usage, budget }: UsageProps): ReactElement {
   const notes = [
     budget && `of ${formatHours(budget.nodeHours)}`,
     `${formatPercent(usage.lostShare)} lost`,
@@ -51,7 +55,7 @@ export function NodeHoursFigure({
   );
 }
 
-export function JobsFigure({ usage }: { usage: Usage }): ReactElement {
+export function JobsFigure({ usage }: UsageProps): ReactElement {
   return (
     <Figure name="Time queued" note={plural(usage.jobs, 'job')}>
       {formatDuration(usage.queuedSeconds * 1000)}
@@ -59,11 +63,7 @@ export function JobsFigure({ usage }: { usage: Usage }): ReactElement {
   );
 }
 
-interface StepProps {
-  step?: number | null;
-  endStep?: number | null;
-  tokens?: number | null;
-}
+type StepProps = Partial<Pick<Stage, 'step' | 'endStep' | 'tokens'>>;
 
 export function StepFigure({ step, endStep, tokens }: StepProps): ReactElement {
   const note = (
@@ -84,18 +84,15 @@ export function StepFigure({ step, endStep, tokens }: StepProps): ReactElement {
   );
 }
 
-export function CampaignFigures({ campaign }: Props): ReactElement {
-  const { progress, state, current, usage, budget } = campaign;
+export function CampaignFigures({ campaign }: { campaign: Campaign }): ReactElement {
   return (
     <Figures>
-      <Figure name="Progress" note={<Progress share={progress} state={state} label="Training" />}>
-        {formatPercent(progress)}
-      </Figure>
-      <StepFigure {...current} />
-      <LossFigure campaign={campaign} />
-      <FinishFigure campaign={campaign} />
-      <NodeHoursFigure usage={usage} budget={budget} />
-      <JobsFigure usage={usage} />
+      <ProgressFigure {...campaign} />
+      <StepFigure {...campaign.current} />
+      <LossFigure {...campaign} />
+      <FinishFigure {...campaign} />
+      <NodeHoursFigure {...campaign} />
+      <JobsFigure {...campaign} />
     </Figures>
   );
 }

@@ -1,13 +1,10 @@
-import { useState, type ReactElement } from 'react';
+import type { ReactElement } from 'react';
 import { routes, withQuery } from '../../api/routes.ts';
-import type { Job, Page } from '../../../contract/index.ts';
-import { useResource } from '../../api/use-resource.ts';
-import { Empty } from '../../components/Empty.tsx';
-import { Loaded } from '../../components/Loaded.tsx';
+import type { Job } from '../../../contract/index.ts';
+import { Newest } from '../../components/Newest.tsx';
 import { Panel } from '../../components/Panel.tsx';
 import { StateLabel } from '../../components/StateLabel.tsx';
 import { styleOf } from '../../components/states.ts';
-import { ShowMore } from '../../components/Table.tsx';
 import { useNow } from '../../lib/clock.ts';
 import { formatDuration, formatTime, NONE } from '../../lib/format.ts';
 import { links } from '../../lib/links.ts';
@@ -15,7 +12,6 @@ import { lengthOf, type Range } from '../../charts/range.ts';
 import { extentOfJobs, spansOf } from './job-spans.ts';
 
 export const JOB_EVENTS = /^(job|stage)\./;
-const MOST = 1000;
 
 interface Scope {
   campaign: string;
@@ -94,31 +90,21 @@ const KEY = (
 /** The latest jobs in the order of time, one a row. */
 export function JobTimeline(scope: Scope): ReactElement {
   const { campaign, stage } = scope;
-  const [limit, setLimit] = useState(16);
-  const route = withQuery(`${routes.campaign(campaign)}/jobs`, { stage, order: 'newest', limit });
-  const jobs = useResource<Page<Job>>(route, {
-    campaign,
-    types: JOB_EVENTS,
-    pollMs: 15_000,
-    keepPrevious: true,
-  });
-
+  const route = (limit: number): string =>
+    withQuery(`${routes.campaign(campaign)}/jobs`, { stage, order: 'newest', limit });
   return (
     <Panel title="Jobs" note={KEY}>
-      <Loaded result={jobs}>
-        {({ items, next }) =>
-          items.length === 0 ? (
-            <Empty title="No job has been submitted" />
-          ) : (
-            <>
-              <Timeline {...scope} jobs={items.toReversed()} />
-              {next !== null && limit < MOST && (
-                <ShowMore onClick={() => setLimit(limit * 4)}>Show earlier jobs</ShowMore>
-              )}
-            </>
-          )
-        }
-      </Loaded>
+      <Newest<Job>
+        route={route}
+        limits={[16, 64, 256, 1024]}
+        campaign={campaign}
+        types={JOB_EVENTS}
+        pollMs={15_000}
+        empty="No job has been submitted"
+        more="Show earlier jobs"
+      >
+        {(jobs) => <Timeline {...scope} jobs={jobs.toReversed()} />}
+      </Newest>
     </Panel>
   );
 }

@@ -4,11 +4,9 @@ import type { Page, SuspectHost } from '../../../contract/index.ts';
 import { useResource } from '../../api/use-resource.ts';
 import { Notice } from '../../components/Notice.tsx';
 
-const JOB_ENDED = /^job\.ended/;
-
 export function SuspectHosts({ campaign }: { campaign: string }): ReactElement | null {
   const route = `${routes.campaign(campaign)}/hosts?limit=8`;
-  const { data } = useResource<Page<SuspectHost>>(route, { campaign, types: JOB_ENDED });
+  const { data } = useResource<Page<SuspectHost>>(route, { campaign, types: /^job\.ended/ });
   if (!data || data.items.length === 0) return null;
   const hosts = data.items.map(
     ({ host, failures, jobs }) => `${host} (${failures} of ${jobs} jobs)`,

@@ -9,7 +9,7 @@ export function CheckResults({ check }: { check: ClusterCheck }): ReactElement {
         <li key={name}>
           <StateLabel state={status} />
           <strong>{name}</strong>
-          <div>
+          <div className="grows">
             <p>{message}</p>
             {fix && <p className="quiet">{fix}</p>}
           </div>

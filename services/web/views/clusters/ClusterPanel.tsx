@@ -10,6 +10,7 @@ import { Time } from '../../components/Time.tsx';
 import { CheckResults } from './CheckResults.tsx';
 import { warningOf } from './warning.ts';
 import { useClusterRequest } from './use-cluster-request.tsx';
+import { Button } from '../../components/Button.tsx';
 
 const SCHEDULERS = { pbs: 'PBS', slurm: 'Slurm' };
 
@@ -22,21 +23,14 @@ export function ClusterPanel({ cluster }: { cluster: Cluster }): ReactElement {
 
   const tools = useHasRole('operator') && (
     <>
-      <button
-        type="button"
-        className="button"
-        onClick={() => ask({ cluster: name, kind: 'check' })}
-      >
-        Run the checks
-      </button>
+      <Button onClick={() => ask({ cluster: name, kind: 'check' })}>Run the checks</Button>
       {state !== 'connected' && (
-        <button
-          type="button"
-          className={state === 'login_required' ? 'button primary' : 'button'}
+        <Button
+          kind={state === 'login_required' ? 'primary' : undefined}
           onClick={() => ask({ cluster: name, kind: 'login' })}
         >
           Log in
-        </button>
+        </Button>
       )}
     </>
   );

@@ -7,6 +7,7 @@ import { useResource } from '../../api/use-resource.ts';
 import { Dialog } from '../../components/Dialog.tsx';
 import { Notice } from '../../components/Notice.tsx';
 import { encodedPath } from '../../lib/links.ts';
+import { Button } from '../../components/Button.tsx';
 
 interface RequestDialogProps extends Pick<ClusterRequest, 'cluster' | 'kind'> {
   /** Missing until the server has taken the request. */
@@ -85,14 +86,8 @@ export function RequestDialog(props: RequestDialogProps): ReactElement {
       {failure && <Notice>{failure}</Notice>}
       {succeeded && <Notice kind="ok">{data.message ?? WORDS[kind].done}</Notice>}
       <div className="tools">
-        <button type="button" className="button" onClick={onClose}>
-          Close
-        </button>
-        {failed && (
-          <button type="button" className="button" onClick={onAgain}>
-            Try again
-          </button>
-        )}
+        <Button onClick={onClose}>Close</Button>
+        {failed && <Button onClick={onAgain}>Try again</Button>}
         {challenge && (
           <button className="button primary" aria-busy={sending.busy}>
             Send

@@ -17,6 +17,7 @@ import { PlanPreview } from './PlanPreview.tsx';
 import { DefinitionPanel } from './DefinitionPanel.tsx';
 import { useDryRun } from './use-dry-run.ts';
 import { DryRunStatus } from './DryRunStatus.tsx';
+import { Button } from '../../components/Button.tsx';
 
 const NO_EVENTS = /^$/;
 
@@ -86,14 +87,9 @@ export function NewCampaignView({ clusters }: { clusters: Cluster[] }): ReactEle
     <>
       <DryRunStatus state={state} diagnostics={diagnostics} />
       {useHasRole('operator') && (
-        <button
-          type="button"
-          className="button primary"
-          disabled={state !== 'valid'}
-          onClick={() => setConfirming(true)}
-        >
+        <Button kind="primary" disabled={state !== 'valid'} onClick={() => setConfirming(true)}>
           Submit
-        </button>
+        </Button>
       )}
     </>
   );

@@ -11,7 +11,6 @@ import { rateLayers } from '../../charts/layers.ts';
 import { ZoomPanel } from '../../charts/ZoomPanel.tsx';
 import { stageTreeOf } from '../../charts/stage-tree.ts';
 import { TreeChart } from '../../charts/TreeChart.tsx';
-import { useZoom } from '../../charts/use-zoom.ts';
 import { DataMix } from '../stage/DataMix.tsx';
 import { PlanDetails } from '../stage/PlanDetails.tsx';
 import type { DryRun } from './use-dry-run.ts';
@@ -34,16 +33,14 @@ function PlanCharts({ stages }: Pick<Plan, 'stages'>): ReactElement {
     () => rateLayers(tree, { coarse: stages.map(curveOf), fine: [] }),
     [tree, stages],
   );
-  const zoom = useZoom(tree);
   return (
-    <ZoomPanel title="Plan" note={plural(stages.length, 'stage')} tree={tree} zoom={zoom}>
-      {(frame) => (
+    <ZoomPanel title="Plan" note={plural(stages.length, 'stage')} tree={tree}>
+      {(viewport) => (
         <>
-          <TreeChart tree={tree} frame={frame} />
+          <TreeChart {...viewport} />
           <Chart
             of="rate"
-            tree={tree}
-            frame={frame}
+            {...viewport}
             layers={layers}
             fit="from-zero"
             empty="The definition plans no rate."

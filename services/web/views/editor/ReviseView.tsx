@@ -19,8 +19,7 @@ import { PlanPreview } from './PlanPreview.tsx';
 import { DefinitionPanel } from './DefinitionPanel.tsx';
 import { useDryRun } from './use-dry-run.ts';
 import { DryRunStatus } from './DryRunStatus.tsx';
-
-const REVISED = /^campaign\.revised/;
+import { Button } from '../../components/Button.tsx';
 
 interface Props {
   name: string;
@@ -55,23 +54,18 @@ function Revise({ name, latest, budget }: Props & Pick<Campaign, 'budget'>): Rea
   const actions = (
     <>
       <DryRunStatus state={state} diagnostics={diagnostics} />
-      <button
-        type="button"
-        className="button primary"
+      <Button
+        kind="primary"
         disabled={state !== 'valid' || !answer?.changed || stale}
         onClick={() => setConfirming(true)}
       >
         Apply
-      </button>
+      </Button>
     </>
   );
   const tools = (
     <>
-      {unsaved && (
-        <button type="button" className="button" onClick={() => setUnsaved(null)}>
-          Discard my changes
-        </button>
-      )}
+      {unsaved && <Button onClick={() => setUnsaved(null)}>Discard my changes</Button>}
       <CopyButton text={text} />
       <OpenFile onText={setText} />
     </>
@@ -139,7 +133,7 @@ function Definition({ name, latest: { yaml, number, warnings } }: Props): ReactE
 
 export function ReviseView({ name }: { name: string }): ReactElement {
   const mayOperate = useHasRole('operator');
-  const options = { campaign: name, types: REVISED, keepPrevious: true };
+  const options = { campaign: name, types: /^campaign\.revised/, keepPrevious: true };
   const campaign = useResource<Campaign>(routes.campaign(name), options);
   const route = campaign.data
     ? `${routes.campaign(name)}/revisions/${campaign.data.revision}`

@@ -3,18 +3,21 @@ import type { Campaign } from '../../../contract/index.ts';
 import { OPEN_CAMPAIGN } from '../../../model/states.ts';
 import type { QueryResult } from '../../api/use-resource.ts';
 import { Empty } from '../../components/Empty.tsx';
-import { Figure, Figures } from '../../components/Figures.tsx';
+import { Figures } from '../../components/Figures.tsx';
 import { Loaded } from '../../components/Loaded.tsx';
-import { Progress } from '../../components/Progress.tsx';
 import { StageCounts } from '../../components/StageCounts.tsx';
 import { StateLabel } from '../../components/StateLabel.tsx';
 import { ShowMore } from '../../components/Table.tsx';
-import { formatPercent } from '../../lib/format.ts';
 import { links } from '../../lib/links.ts';
-import { FinishFigure, LossFigure, NodeHoursFigure } from '../campaign/CampaignFigures.tsx';
+import {
+  FinishFigure,
+  LossFigure,
+  NodeHoursFigure,
+  ProgressFigure,
+} from '../campaign/CampaignFigures.tsx';
 
 function Row({ campaign }: { campaign: Campaign }): ReactElement {
-  const { name, state, cluster, progress, stageCounts } = campaign;
+  const { name, state, cluster, stageCounts } = campaign;
   return (
     <li className="campaign-row">
       <div className="campaign-name">
@@ -26,12 +29,10 @@ function Row({ campaign }: { campaign: Campaign }): ReactElement {
         <StageCounts counts={stageCounts} />
       </div>
       <Figures>
-        <Figure name="Progress" note={<Progress share={progress} state={state} label={name} />}>
-          {formatPercent(progress)}
-        </Figure>
-        <LossFigure campaign={campaign} />
-        <FinishFigure campaign={campaign} />
-        <NodeHoursFigure usage={campaign.usage} budget={campaign.budget} />
+        <ProgressFigure {...campaign} label={name} />
+        <LossFigure {...campaign} />
+        <FinishFigure {...campaign} />
+        <NodeHoursFigure {...campaign} />
       </Figures>
     </li>
   );

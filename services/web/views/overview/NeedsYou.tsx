@@ -5,6 +5,7 @@ import { StateLabel } from '../../components/StateLabel.tsx';
 import { ShowMore } from '../../components/Table.tsx';
 import { useClusterRequest } from '../clusters/use-cluster-request.tsx';
 import type { AttentionItem } from './attention.ts';
+import { Button } from '../../components/Button.tsx';
 
 const FIRST = 5;
 
@@ -25,13 +26,9 @@ export function NeedsYou({ attention }: { attention: AttentionItem[] }): ReactEl
                   <a href={item.link}>{item.subject}</a> {item.message}
                 </p>
                 {login && mayOperate && (
-                  <button
-                    type="button"
-                    className="button primary"
-                    onClick={() => ask({ cluster: login, kind: 'login' })}
-                  >
+                  <Button kind="primary" onClick={() => ask({ cluster: login, kind: 'login' })}>
                     Log in
-                  </button>
+                  </Button>
                 )}
               </li>
             ))}

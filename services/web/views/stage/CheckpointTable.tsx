@@ -1,7 +1,6 @@
 import type { ReactElement } from 'react';
-import { routes, withQuery } from '../../api/routes.ts';
 import type { Checkpoint } from '../../../contract/index.ts';
-import { useList } from '../../api/use-resource.ts';
+import { useCheckpoints } from '../../api/use-checkpoints.ts';
 import { Empty } from '../../components/Empty.tsx';
 import { Loaded } from '../../components/Loaded.tsx';
 import { Panel } from '../../components/Panel.tsx';
@@ -9,17 +8,10 @@ import { StateLabel } from '../../components/StateLabel.tsx';
 import { Table, type Column } from '../../components/Table.tsx';
 import { formatCount, formatTime, formatTokens } from '../../lib/format.ts';
 import { links } from '../../lib/links.ts';
-import { CHECKPOINT_EVENTS } from '../campaign/CampaignCharts.tsx';
+import type { StageProps } from './StageView.tsx';
 
-export function CheckpointTable({
-  campaign,
-  stage,
-}: {
-  campaign: string;
-  stage: string;
-}): ReactElement {
-  const route = withQuery(`${routes.campaign(campaign)}/checkpoints`, { stage, order: 'newest' });
-  const checkpoints = useList<Checkpoint>(route, { campaign, types: CHECKPOINT_EVENTS });
+export function CheckpointTable({ campaign, stage }: StageProps): ReactElement {
+  const checkpoints = useCheckpoints(campaign, { stage: stage.name, order: 'newest' });
   const columns: Column<Checkpoint>[] = [
     {
       name: 'Step',

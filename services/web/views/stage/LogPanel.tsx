@@ -1,6 +1,6 @@
 import { useLayoutEffect, useRef, useState, type ReactElement } from 'react';
 import { routes, withQuery } from '../../api/routes.ts';
-import type { LogTail, Stage } from '../../../contract/index.ts';
+import type { LogTail } from '../../../contract/index.ts';
 import { ENDED_STAGE } from '../../../model/states.ts';
 import { useResource } from '../../api/use-resource.ts';
 import { Download } from '../../components/Download.tsx';
@@ -11,10 +11,11 @@ import { Notice } from '../../components/Notice.tsx';
 import { Panel } from '../../components/Panel.tsx';
 import { Toggle } from '../../components/Toggle.tsx';
 import { linesWith } from './log-text.ts';
+import type { StageProps } from './StageView.tsx';
 import { useLog } from './use-log.ts';
+import { Button } from '../../components/Button.tsx';
 
 const STATUS = { opening: '', following: 'Following', ended: 'Ended', broken: 'Interrupted' };
-const ENDINGS = /^job\.ended/;
 
 /** Stays at the end, unless the reader has scrolled away from it. */
 function LogText({ text, wrap }: { text: string; wrap: boolean }): ReactElement {
@@ -39,18 +40,12 @@ function LogText({ text, wrap }: { text: string; wrap: boolean }): ReactElement 
       >
         {text}
       </pre>
-      {!atEnd && (
-        <button type="button" className="button" onClick={() => setAtEnd(true)}>
-          Go to the end
-        </button>
-      )}
+      {!atEnd && <Button onClick={() => setAtEnd(true)}>Go to the end</Button>}
     </div>
   );
 }
 
-interface LogPanelProps {
-  campaign: string;
-  stage: Stage;
+interface LogPanelProps extends StageProps {
   /** By default, the latest job and those after it. */
   job?: number;
 }
@@ -66,8 +61,8 @@ export function LogPanel({ campaign, stage, job }: LogPanelProps): ReactElement 
     stage.usage.jobs,
   );
   // The stream does not say when the file on the cluster cannot be read.
-  const unread = useResource<LogTail>(route(0), { campaign, types: ENDINGS, pollMs: 15_000 }).data
-    ?.error;
+  const unread = useResource<LogTail>(route(0), { campaign, types: /^job\.ended/, pollMs: 15_000 })
+    .data?.error;
   // With text to show, a break that may mend is only a note.
   const failure = error && (error.refused || text === '') ? error.message : unread;
 

@@ -1,31 +1,20 @@
 import { useState, type ReactElement } from 'react';
 import { request } from '../../api/client.ts';
-import { routes, withQuery } from '../../api/routes.ts';
-import type { Checkpoint, Stage } from '../../../contract/index.ts';
-import { useList } from '../../api/use-resource.ts';
+import { routes } from '../../api/routes.ts';
+import { useCheckpoints } from '../../api/use-checkpoints.ts';
 import { Confirm } from '../../components/Confirm.tsx';
 import { Loaded } from '../../components/Loaded.tsx';
 import { Notice } from '../../components/Notice.tsx';
 import { formatCount, formatTime, plural } from '../../lib/format.ts';
-import { CHECKPOINT_EVENTS } from '../campaign/CampaignCharts.tsx';
+import type { StageProps } from './StageView.tsx';
 
-interface RollbackDialogProps {
-  campaign: string;
-  stage: Stage;
-  onClose: () => void;
-}
+type RollbackDialogProps = StageProps & { onClose: () => void };
 
 export function RollbackDialog({ campaign, stage, onClose }: RollbackDialogProps): ReactElement {
   // Nothing is chosen at first: the list grows while the stage runs, and a default would move.
   const [step, setStep] = useState<number | null>(null);
   const query = { stage: stage.name, state: 'complete', order: 'newest' };
-  const checkpoints = useList<Checkpoint>(
-    withQuery(`${routes.campaign(campaign)}/checkpoints`, query),
-    {
-      campaign,
-      types: CHECKPOINT_EVENTS,
-    },
-  );
+  const checkpoints = useCheckpoints(campaign, query);
   const later = checkpoints.data?.filter((one) => step !== null && one.step > step) ?? [];
   const branches = later.flatMap(({ pinnedBy }) => pinnedBy);
 

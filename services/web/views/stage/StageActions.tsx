@@ -6,6 +6,8 @@ import { ENDED_STAGE } from '../../../model/states.ts';
 import { Confirm } from '../../components/Confirm.tsx';
 import { formatBytes } from '../../lib/format.ts';
 import { RollbackDialog } from './RollbackDialog.tsx';
+import type { StageProps } from './StageView.tsx';
+import { Button } from '../../components/Button.tsx';
 
 const COMMANDS = {
   retry: {
@@ -35,13 +37,7 @@ const COMMANDS = {
 
 type Command = keyof typeof COMMANDS;
 
-export function StageActions({
-  campaign,
-  stage,
-}: {
-  campaign: string;
-  stage: Stage;
-}): ReactElement {
+export function StageActions({ campaign, stage }: StageProps): ReactElement {
   const [asked, setAsked] = useState<Command | 'rollback' | null>(null);
   const close = (): void => setAsked(null);
   const offered = (Object.keys(COMMANDS) as Command[]).filter((one) =>
@@ -52,20 +48,15 @@ export function StageActions({
 
   return (
     <>
-      {rollsBack && (
-        <button type="button" className="button" onClick={() => setAsked('rollback')}>
-          Roll back
-        </button>
-      )}
+      {rollsBack && <Button onClick={() => setAsked('rollback')}>Roll back</Button>}
       {offered.map((command) => (
-        <button
+        <Button
           key={command}
-          type="button"
-          className={command === 'retry' ? 'button primary' : 'button'}
+          kind={command === 'retry' ? 'primary' : undefined}
           onClick={() => setAsked(command)}
         >
           {COMMANDS[command].word}
-        </button>
+        </Button>
       ))}
       {asked === 'rollback' && <RollbackDialog campaign={campaign} stage={stage} onClose={close} />}
       {asked && asked !== 'rollback' && (

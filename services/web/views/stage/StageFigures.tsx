@@ -1,33 +1,22 @@
 import type { ReactElement } from 'react';
 import type { Stage } from '../../../contract/index.ts';
 import { Figure, Figures } from '../../components/Figures.tsx';
-import { Progress } from '../../components/Progress.tsx';
-import { formatLoss, formatPercent } from '../../lib/format.ts';
+import { formatLoss } from '../../lib/format.ts';
 import {
   FinishFigure,
   JobsFigure,
   NodeHoursFigure,
+  ProgressFigure,
   StepFigure,
 } from '../campaign/CampaignFigures.tsx';
 
 export function StageFigures({ stage }: { stage: Stage }): ReactElement {
-  const { progress, state, usage, validationLoss } = stage;
+  const { validationLoss } = stage;
   return (
     <Figures>
       {stage.kind !== 'task' && (
         <>
-          <Figure
-            name="Progress"
-            note={
-              progress === null ? (
-                'No planned end'
-              ) : (
-                <Progress share={progress} state={state} label="Training" />
-              )
-            }
-          >
-            {formatPercent(progress)}
-          </Figure>
+          <ProgressFigure {...stage} />
           <StepFigure {...stage} />
           <Figure
             name="Latest loss"
@@ -40,9 +29,9 @@ export function StageFigures({ stage }: { stage: Stage }): ReactElement {
       {stage.kind === 'task' && validationLoss !== null && (
         <Figure name="Validation loss">{formatLoss(validationLoss)}</Figure>
       )}
-      <FinishFigure campaign={stage} />
-      <NodeHoursFigure usage={usage} />
-      <JobsFigure usage={usage} />
+      <FinishFigure {...stage} />
+      <NodeHoursFigure {...stage} />
+      <JobsFigure {...stage} />
     </Figures>
   );
 }

@@ -22,7 +22,9 @@ import { StageFigures } from './StageFigures.tsx';
 import { StageCharts } from './StageCharts.tsx';
 import { useJob } from './use-job.ts';
 
-function Stage({ campaign, stage }: { campaign: string; stage: StageDetail }): ReactElement {
+export type StageProps = { campaign: string; stage: StageDetail };
+
+function Stage({ campaign, stage }: StageProps): ReactElement {
   const { name, kind, plan } = stage;
   const chosen = Number(/^\d{1,6}$/.exec(useQueryParameter('job') ?? '')?.[0]) || undefined;
   const job = useJob(campaign, name, chosen);
@@ -54,7 +56,7 @@ function Stage({ campaign, stage }: { campaign: string; stage: StageDetail }): R
       <div className="columns">
         <div className="stack">
           {job && <JobPanel job={job} />}
-          {trains && <CheckpointTable campaign={campaign} stage={name} />}
+          {trains && <CheckpointTable campaign={campaign} stage={stage} />}
         </div>
         <div className="stack">
           <Panel title="Plan">

@@ -9,10 +9,8 @@ import { PageHead } from '../../components/PageHead.tsx';
 import { links } from '../../lib/links.ts';
 import { WebhookPanel } from './WebhookPanel.tsx';
 
-const WEBHOOK_EVENTS = /^webhook\./;
-
 function Webhooks({ only }: { only?: string }): ReactElement {
-  const webhooks = useList<Webhook>('webhooks', { types: WEBHOOK_EVENTS });
+  const webhooks = useList<Webhook>('webhooks', { types: /^webhook\./ });
   return (
     <Loaded result={webhooks} lines={5}>
       {(all) => {
