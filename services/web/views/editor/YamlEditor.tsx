@@ -19,12 +19,22 @@ export interface YamlEditorProps {
   ref?: Ref<(line: number) => void>;
 }
 
+/** Left to itself, Chromium gives text typed over a selection a style that the policy forbids. */
+function typeOverSelection({ inputType, data }: InputEvent, view: EditorView): boolean {
+  const { state } = view;
+  if (inputType !== 'insertText' || !data || state.selection.main.empty) return false;
+  const typed = { userEvent: 'input.type', scrollIntoView: true };
+  if (!state.readOnly) view.dispatch(state.replaceSelection(data), typed);
+  return true;
+}
+
 const EXTENSIONS = [
   lintGutter(),
   lineNumbers(),
   history(),
   // Tab is not bound, so that it leaves the editor.
   keymap.of([...defaultKeymap, ...historyKeymap]),
+  EditorView.domEventHandlers({ beforeinput: typeOverSelection }),
   yaml(),
   placeholder('Paste YAML or JSON here.'),
   editorTheme,
