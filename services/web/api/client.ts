@@ -1,5 +1,5 @@
-import { session, signOut } from './session.ts';
 import type { Mistake, Problem } from '../../contract/index.ts';
+import { session, signOut } from './session.ts';
 
 /** Its message is one line for a person. Status 0 means that no answer came. */
 export class ApiError extends Error {

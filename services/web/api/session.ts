@@ -1,7 +1,7 @@
 import { sharedState } from '../lib/shared-state.ts';
 import { readStored, writeStored } from '../lib/storage.ts';
 
-export interface Session {
+interface Session {
   token: string | null;
   /** Why the last token was dropped. */
   notice: string | null;

@@ -6,7 +6,7 @@ const SILENCE_MS = 40_000;
 const FIRST_RETRY_MS = 250;
 const LAST_RETRY_MS = 5000;
 
-export interface StreamListener {
+interface StreamListener {
   onOpen?: () => void;
   onMessage: (message: EventSourceMessage) => void;
   /** The stream will be tried again. */

@@ -1,7 +1,7 @@
 import { useEffectEvent, useLayoutEffect, useMemo, useRef } from 'react';
 import type { ReactElement, ReactNode } from 'react';
-import { useSharedState } from '../lib/shared-state.ts';
 import { formatCount, formatLoss, formatRate } from '../lib/format.ts';
+import { useSharedState } from '../lib/shared-state.ts';
 import { theme } from '../lib/theme.ts';
 import { formatPosition } from './Axis.tsx';
 import { hoverHandlers, highlighted, type Hover } from './hover.ts';

@@ -33,7 +33,7 @@ export function Tooltip(): ReactElement | null {
         <p>
           <strong>{stage.name}</strong> <StateLabel state={stage.state} />
         </p>
-        <PropertyList properties={properties} />
+        <PropertyList of={properties} />
         {note && <p className="quiet">{note}</p>}
       </div>
     </>,

@@ -1,9 +1,9 @@
 import { useId, useMemo, type MouseEvent, type ReactElement } from 'react';
 import { GLYPH_BOX, GlyphShape } from '../components/Glyph.tsx';
 import { styleOf } from '../components/states.ts';
-import { useSharedState } from '../lib/shared-state.ts';
 import { formatCount, formatLoss, formatTokens } from '../lib/format.ts';
 import { navigate } from '../lib/location.ts';
+import { useSharedState } from '../lib/shared-state.ts';
 import { hoverHandlers, highlighted, type Hover } from './hover.ts';
 import { pixelAt } from './range.ts';
 import type { TreeStage } from './stage-tree.ts';

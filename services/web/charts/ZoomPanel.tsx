@@ -1,5 +1,6 @@
 import { useEffect, useEffectEvent, useId, useMemo, useState } from 'react';
 import type { KeyboardEvent, ReactElement, ReactNode } from 'react';
+import { Button } from '../components/Button.tsx';
 import { IconButton } from '../components/Icon.tsx';
 import { Panel } from '../components/Panel.tsx';
 import { useWidth } from '../lib/hooks.ts';
@@ -8,10 +9,9 @@ import { Cursor } from './Cursor.tsx';
 import { listenForGestures } from './gestures.ts';
 import { hover, setHover, highlighted } from './hover.ts';
 import { frameOf, panned, zoomed, type Frame, type Range } from './range.ts';
-import { Tooltip } from './Tooltip.tsx';
 import { branchesOf, rangeAround, type StageTree } from './stage-tree.ts';
+import { Tooltip } from './Tooltip.tsx';
 import { useZoom } from './use-zoom.ts';
-import { Button } from '../components/Button.tsx';
 
 /** What the tree and each chart are drawn from. */
 export interface Viewport {

@@ -2,7 +2,7 @@
 import { clamp, panned, valueAt, zoomed, type Frame } from './range.ts';
 import type { Zoom } from './use-zoom.ts';
 
-export interface GestureTarget {
+interface GestureTarget {
   frame: Frame;
   zoom: Zoom;
   /** The pixels that a drag has covered so far. */

@@ -1,7 +1,7 @@
 import type { Curve, Series } from '../../contract/index.ts';
 import { linesOf, withDetail, type StageLines } from './lines.ts';
-import type { StageTree } from './stage-tree.ts';
 import { smooth } from './smooth.ts';
+import type { StageTree } from './stage-tree.ts';
 
 /** What the API gave for the whole run, and for the range in view. */
 export interface Sampled<Item> {
@@ -40,26 +40,16 @@ export function lossLayers(
   series: Sampled<Series>,
   smoothing: boolean,
 ): ChartLayer[] {
-  const logged = merged(tree, series, ({ loss }) => loss);
-  const training: ChartLayer[] = smoothing
-    ? [
-        { name: 'Logged', style: 'faint', lines: logged },
-        {
-          name: 'Smoothed',
-          style: 'line',
-          lines: merged(tree, series, ({ loss }) => loss, smoothed),
-        },
-      ]
-    : [{ name: 'Logged', style: 'line', lines: logged }];
-  return [
-    ...training,
-    {
-      name: 'Validation',
-      style: 'rings',
-      lines: merged(tree, series, (item) => item.validationLoss),
-    },
+  const loss = (item: Series): Series['loss'] => item.loss;
+  const validation = merged(tree, series, (item) => item.validationLoss);
+  const layers: ChartLayer[] = [
+    { name: 'Logged', style: smoothing ? 'faint' : 'line', lines: merged(tree, series, loss) },
+    { name: 'Validation', style: 'rings', lines: validation },
     { name: 'Not finite', style: 'crosses', lines: merged(tree, series, nonFinite) },
   ];
+  if (!smoothing) return layers;
+  const lines = merged(tree, series, loss, smoothed);
+  return layers.toSpliced(1, 0, { name: 'Smoothed', style: 'line', lines });
 }
 
 export function rateLayers(

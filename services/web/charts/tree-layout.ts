@@ -4,7 +4,7 @@ import { formatLoss } from '../lib/format.ts';
 import { clamp, frameOf, isNarrow, pixelAt, type Frame } from './range.ts';
 import type { StageTree, Segment } from './stage-tree.ts';
 
-export interface BarLabel {
+interface BarLabel {
   name: string;
   figure: string;
   x: number;
@@ -27,7 +27,7 @@ export interface StageBar {
   label: BarLabel | null;
 }
 
-export interface TreeDetail {
+interface TreeDetail {
   named: boolean;
   lane: number;
   glyph: number;
@@ -36,7 +36,7 @@ export interface TreeDetail {
   leastBar: number;
 }
 
-export interface TreeLayout {
+interface TreeLayout {
   bars: StageBar[];
   detail: TreeDetail;
   height: number;

@@ -2,7 +2,7 @@
 import type { TreeStage } from './stage-tree.ts';
 import type { StageBar } from './tree-layout.ts';
 
-export interface BarPaths {
+interface BarPaths {
   forks: string;
   planned: string;
   done: string;
@@ -10,7 +10,7 @@ export interface BarPaths {
   marks: string;
 }
 
-export interface PathGroup extends BarPaths {
+interface PathGroup extends BarPaths {
   state: TreeStage['state'];
   role: StageBar['role'];
 }
@@ -31,17 +31,16 @@ export function pathsOf({ y, start, reached, end, mark, fork }: StageBar): BarPa
   };
 }
 
+const NO_PATHS: BarPaths = { forks: '', planned: '', done: '', marks: '' };
+
 export function groupPaths(bars: StageBar[]): PathGroup[] {
   const groups = new Map<string, PathGroup>();
   for (const one of bars) {
     const { state } = one.segment.stage;
     const key = `${one.role} ${state}`;
     const paths = pathsOf(one);
-    const group = groups.get(key);
-    if (!group) {
-      groups.set(key, { state, role: one.role, ...paths });
-      continue;
-    }
+    const group = groups.get(key) ?? { state, role: one.role, ...NO_PATHS };
+    groups.set(key, group);
     group.forks += paths.forks;
     group.planned += paths.planned;
     group.done += paths.done;

@@ -1,6 +1,6 @@
 import type { ReactElement } from 'react';
-import { withQuery } from '../api/routes.ts';
 import type { Event } from '../../contract/index.ts';
+import { withQuery } from '../api/routes.ts';
 import { links } from '../lib/links.ts';
 import { Glyph } from './Glyph.tsx';
 import { Newest } from './Newest.tsx';

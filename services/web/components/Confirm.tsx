@@ -1,8 +1,8 @@
 import type { ReactElement, ReactNode } from 'react';
 import { useAction } from '../api/use-action.ts';
+import { Button } from './Button.tsx';
 import { Dialog } from './Dialog.tsx';
 import { Notice } from './Notice.tsx';
-import { Button } from './Button.tsx';
 
 interface ConfirmProps {
   title: string;

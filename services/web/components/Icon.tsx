@@ -12,7 +12,7 @@ const PATHS = {
   download: 'M8 2.5V10M5 7l3 3 3-3M3 13.5h10',
 };
 
-export type IconName = keyof typeof PATHS;
+type IconName = keyof typeof PATHS;
 
 export function Icon({ name }: { name: IconName }): ReactElement {
   return (

@@ -2,8 +2,8 @@ import type { ReactElement, ReactNode } from 'react';
 import { refreshAll } from '../api/cache.ts';
 import type { ApiError } from '../api/client.ts';
 import type { QueryResult } from '../api/use-resource.ts';
-import { Notice } from './Notice.tsx';
 import { Button } from './Button.tsx';
+import { Notice } from './Notice.tsx';
 
 export function Skeleton({ lines = 3 }: { lines?: number }): ReactElement {
   return (

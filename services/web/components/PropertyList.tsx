@@ -1,12 +1,8 @@
 import type { ReactElement, ReactNode } from 'react';
 
 /** Names and values. One with no value is left out. */
-export function PropertyList({
-  properties,
-}: {
-  properties: Record<string, ReactNode>;
-}): ReactElement {
-  const known = Object.entries(properties).filter(([, value]) => Boolean(value) || value === 0);
+export function PropertyList({ of }: { of: Record<string, ReactNode> }): ReactElement {
+  const known = Object.entries(of).filter(([, value]) => Boolean(value) || value === 0);
   return (
     <dl className="properties">
       {known.map(([name, value]) => (

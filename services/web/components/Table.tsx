@@ -1,4 +1,4 @@
-import { useState, type ReactElement, type ReactNode } from 'react';
+import { useState, type ComponentProps, type ReactElement, type ReactNode } from 'react';
 import { formatCount } from '../lib/format.ts';
 import { sorted, type SortKey } from '../lib/sort.ts';
 
@@ -20,18 +20,8 @@ interface TableProps<Row> {
   first?: number;
 }
 
-export function ShowMore({
-  onClick,
-  children,
-}: {
-  onClick: () => void;
-  children: ReactNode;
-}): ReactElement {
-  return (
-    <button type="button" className="more quiet small" onClick={onClick}>
-      {children}
-    </button>
-  );
+export function ShowMore(props: ComponentProps<'button'>): ReactElement {
+  return <button type="button" className="more quiet small" {...props} />;
 }
 
 export function Table<Row>({

@@ -4,7 +4,7 @@ import type { Shape } from './Glyph.tsx';
 
 export type Tone = 'good' | 'active' | 'queued' | 'warning' | 'bad' | 'quiet';
 
-export interface StateStyle {
+interface StateStyle {
   word: string;
   shape: Shape;
   tone: Tone;

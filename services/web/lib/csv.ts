@@ -1,4 +1,4 @@
-export type CsvCell = string | number | null;
+type CsvCell = string | number | null;
 
 function csvCell(value: CsvCell): string {
   if (typeof value !== 'string') return String(value ?? '');

@@ -1,8 +1,8 @@
 import type { ReactElement } from 'react';
 import { streamStatus } from '../../api/live.ts';
 import { Notice } from '../../components/Notice.tsx';
-import { useSharedState } from '../../lib/shared-state.ts';
 import { formatTime } from '../../lib/format.ts';
+import { useSharedState } from '../../lib/shared-state.ts';
 
 export function Disconnected(): ReactElement | null {
   const current = useSharedState(streamStatus);

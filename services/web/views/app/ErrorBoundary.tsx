@@ -1,6 +1,6 @@
 import { Component, type ReactNode } from 'react';
-import { Notice } from '../../components/Notice.tsx';
 import { Button } from '../../components/Button.tsx';
+import { Notice } from '../../components/Notice.tsx';
 
 /** A fault in one view leaves the navigation working. React offers this only to a class. */
 export class ErrorBoundary extends Component<{ children: ReactNode }, { failed: boolean }> {

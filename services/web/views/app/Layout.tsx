@@ -1,12 +1,12 @@
 import { useEffect, useRef, type ReactElement } from 'react';
+import type { Campaign, Cluster, Me } from '../../../contract/index.ts';
 import { followEvents } from '../../api/live.ts';
 import { MeContext } from '../../api/me.ts';
-import type { Campaign, Cluster, Me } from '../../../contract/index.ts';
 import { useList, useResource } from '../../api/use-resource.ts';
 import { LoadedPage } from '../../components/LoadedPage.tsx';
 import { viewTitle } from '../../components/PageHead.tsx';
-import { useSharedState } from '../../lib/shared-state.ts';
 import { usePath } from '../../lib/location.ts';
+import { useSharedState } from '../../lib/shared-state.ts';
 import { attentionItemsOf } from '../overview/attention.ts';
 import { Disconnected } from './Disconnected.tsx';
 import { ErrorBoundary } from './ErrorBoundary.tsx';

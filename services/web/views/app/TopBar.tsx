@@ -1,14 +1,14 @@
 import type { ReactElement } from 'react';
-import { streamStatus } from '../../api/live.ts';
 import type { Me } from '../../../contract/index.ts';
+import { streamStatus } from '../../api/live.ts';
+import { Button } from '../../components/Button.tsx';
 import { IconButton } from '../../components/Icon.tsx';
-import { useSharedState } from '../../lib/shared-state.ts';
 import { links } from '../../lib/links.ts';
 import { usePath } from '../../lib/location.ts';
+import { useSharedState } from '../../lib/shared-state.ts';
 import { switchTheme, theme } from '../../lib/theme.ts';
 import { Logo } from './Logo.tsx';
 import { SignOut } from './SignOut.tsx';
-import { Button } from '../../components/Button.tsx';
 
 const CONNECTION_WORDS = { connecting: 'Connecting', live: 'Live', lost: 'Offline' };
 

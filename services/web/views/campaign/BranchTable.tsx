@@ -1,14 +1,12 @@
 import type { ReactElement } from 'react';
 import type { Stage } from '../../../contract/index.ts';
-import { Icon } from '../../components/Icon.tsx';
+import { Download } from '../../components/Download.tsx';
 import { Panel } from '../../components/Panel.tsx';
 import { Table, type Column } from '../../components/Table.tsx';
 import { toCsv } from '../../lib/csv.ts';
-import { saveFile } from '../../lib/download.ts';
 import { formatCount, formatHours, formatLoss, formatTokens, NONE } from '../../lib/format.ts';
-import type { StageTree } from '../../charts/stage-tree.ts';
+import type { StagesProps } from './CampaignView.tsx';
 import { figureColumn, nameColumn, STATE_COLUMN } from './stage-columns.tsx';
-import { Button } from '../../components/Button.tsx';
 
 const EXPORTED = [
   'name',
@@ -46,18 +44,12 @@ function lossColumn(
   };
 }
 
-interface BranchTableProps {
-  campaign: string;
-  stages: Stage[];
-  tree: StageTree;
-}
-
-export function BranchTable({ campaign, stages, tree }: BranchTableProps): ReactElement | null {
+export function BranchTable({ campaign, stages, tree }: StagesProps): ReactElement | null {
   const trained = stages.filter(({ kind }) => kind !== 'task');
   if (trained.every(({ name }) => tree.segments.get(name)?.trunk)) return null;
 
   const columns = [
-    nameColumn(campaign, 'Branch'),
+    nameColumn(campaign.name, 'Branch'),
     STATE_COLUMN,
     figureColumn('From step', (stage) => stage.sourceStep, formatCount),
     figureColumn('Steps', ({ startStep, endStep }) => endStep && endStep - startStep, formatCount),
@@ -67,17 +59,12 @@ export function BranchTable({ campaign, stages, tree }: BranchTableProps): React
     lossColumn('Validation loss', 'validationLoss', trained),
   ];
 
-  function download(): void {
-    const rows = trained.map((stage) => EXPORTED.map((field) => stage[field]));
-    const csv = toCsv([[...EXPORTED], ...rows]);
-    saveFile(`${campaign}-branches.csv`, new Blob([csv], { type: 'text/csv' }));
-  }
-
+  const csv = (): string =>
+    toCsv([[...EXPORTED], ...trained.map((stage) => EXPORTED.map((field) => stage[field]))]);
   const tools = (
-    <Button onClick={download}>
-      <Icon name="download" />
+    <Download from={csv} type="text/csv" file={`${campaign.name}-branches.csv`}>
       CSV
-    </Button>
+    </Download>
   );
   return (
     <Panel title="Final losses" note="In brackets: not final" tools={tools}>

@@ -1,12 +1,12 @@
 import { useState, type ReactElement } from 'react';
+import type { Campaign } from '../../../contract/index.ts';
+import { OPEN_CAMPAIGN } from '../../../model/states.ts';
 import { request } from '../../api/client.ts';
 import { useHasRole } from '../../api/me.ts';
 import { routes } from '../../api/routes.ts';
-import type { Campaign } from '../../../contract/index.ts';
-import { OPEN_CAMPAIGN } from '../../../model/states.ts';
+import { Button } from '../../components/Button.tsx';
 import { Confirm } from '../../components/Confirm.tsx';
 import { links } from '../../lib/links.ts';
-import { Button } from '../../components/Button.tsx';
 
 const COMMANDS = {
   pause: { word: 'Pause', effect: 'Running jobs go on. No new job is submitted until you resume.' },
@@ -24,10 +24,8 @@ export function CampaignActions({ campaign }: { campaign: Campaign }): ReactElem
   const [asked, setAsked] = useState<Command | null>(null);
   const mayOperate = useHasRole('operator');
   const { name, state } = campaign;
-  const offered: Command[] =
-    mayOperate && OPEN_CAMPAIGN.includes(campaign.state)
-      ? [state === 'paused' ? 'resume' : 'pause', 'cancel']
-      : [];
+  const steers = mayOperate && OPEN_CAMPAIGN.includes(state);
+  const offered: Command[] = steers ? [state === 'paused' ? 'resume' : 'pause', 'cancel'] : [];
 
   return (
     <>

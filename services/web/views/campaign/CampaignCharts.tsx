@@ -1,12 +1,13 @@
 import { useMemo, type ReactElement } from 'react';
-import type { Campaign, Checkpoint } from '../../../contract/index.ts';
+import type { Checkpoint } from '../../../contract/index.ts';
 import { useCheckpoints } from '../../api/use-checkpoints.ts';
-import { StageCounts } from '../../components/StageCounts.tsx';
-import { links } from '../../lib/links.ts';
 import { LoggedCharts } from '../../charts/LoggedCharts.tsx';
-import { ZoomPanel } from '../../charts/ZoomPanel.tsx';
 import { positionOf, type StageTree } from '../../charts/stage-tree.ts';
 import { TreeChart } from '../../charts/TreeChart.tsx';
+import { ZoomPanel } from '../../charts/ZoomPanel.tsx';
+import { StageCounts } from '../../components/StageCounts.tsx';
+import { links } from '../../lib/links.ts';
+import type { StagesProps } from './CampaignView.tsx';
 
 function placesOf(tree: StageTree, checkpoints: Checkpoint[]): Map<string, number[]> {
   const places = new Map<string, number[]>([...tree.segments.keys()].map((name) => [name, []]));
@@ -17,13 +18,7 @@ function placesOf(tree: StageTree, checkpoints: Checkpoint[]): Map<string, numbe
   return places;
 }
 
-export function CampaignCharts({
-  campaign,
-  tree,
-}: {
-  campaign: Campaign;
-  tree: StageTree;
-}): ReactElement {
+export function CampaignCharts({ campaign, tree }: StagesProps): ReactElement {
   const { name } = campaign;
   const saved = useCheckpoints(name, { state: 'complete' }).data;
   const checkpoints = useMemo(() => saved && placesOf(tree, saved), [tree, saved]);

@@ -21,9 +21,9 @@ export function ProgressFigure({
   );
 }
 
-export function LossFigure({ loss, current }: Campaign): ReactElement {
+export function LossFigure({ loss, note }: { loss: number | null; note?: string }): ReactElement {
   return (
-    <Figure name="Latest loss" note={current?.stage}>
+    <Figure name="Latest loss" note={note}>
       {formatLoss(loss)}
     </Figure>
   );
@@ -89,7 +89,7 @@ export function CampaignFigures({ campaign }: { campaign: Campaign }): ReactElem
     <Figures>
       <ProgressFigure {...campaign} />
       <StepFigure {...campaign.current} />
-      <LossFigure {...campaign} />
+      <LossFigure loss={campaign.loss} note={campaign.current?.stage} />
       <FinishFigure {...campaign} />
       <NodeHoursFigure {...campaign} />
       <JobsFigure {...campaign} />

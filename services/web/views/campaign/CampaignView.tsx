@@ -1,35 +1,37 @@
 import { useMemo, type ReactElement } from 'react';
-import { routes } from '../../api/routes.ts';
 import type { Campaign, Stage } from '../../../contract/index.ts';
 import { OPEN_CAMPAIGN } from '../../../model/states.ts';
+import { routes } from '../../api/routes.ts';
 import { useList, useResource } from '../../api/use-resource.ts';
+import { stageTreeOf, type StageTree } from '../../charts/stage-tree.ts';
 import { Activity } from '../../components/Activity.tsx';
 import { Loaded } from '../../components/Loaded.tsx';
 import { LoadedPage } from '../../components/LoadedPage.tsx';
 import { PageHead } from '../../components/PageHead.tsx';
 import { links } from '../../lib/links.ts';
-import { stageTreeOf } from '../../charts/stage-tree.ts';
 import { attentionItemOf } from '../overview/attention.ts';
 import { NeedsYou } from '../overview/NeedsYou.tsx';
 import { BranchTable } from './BranchTable.tsx';
 import { CampaignActions } from './CampaignActions.tsx';
-import { CampaignFigures } from './CampaignFigures.tsx';
 import { CampaignCharts } from './CampaignCharts.tsx';
+import { CampaignFigures } from './CampaignFigures.tsx';
 import { JobTimeline } from './JobTimeline.tsx';
 import { StageTable } from './StageTable.tsx';
 import { SuspectHosts } from './SuspectHosts.tsx';
 
 const POLL_MS = 1500;
 
-function Stages({ campaign, stages }: { campaign: Campaign; stages: Stage[] }): ReactElement {
+export type StagesProps = { campaign: Campaign; stages: Stage[]; tree: StageTree };
+
+function Stages({ campaign, stages }: Omit<StagesProps, 'tree'>): ReactElement {
   const tree = useMemo(() => stageTreeOf(stages), [stages]);
   return (
     <>
-      <CampaignCharts campaign={campaign} tree={tree} />
-      <BranchTable campaign={campaign.name} stages={stages} tree={tree} />
+      <CampaignCharts campaign={campaign} stages={stages} tree={tree} />
+      <BranchTable campaign={campaign} stages={stages} tree={tree} />
       <JobTimeline campaign={campaign.name} />
       <SuspectHosts campaign={campaign.name} />
-      <StageTable campaign={campaign.name} stages={stages} />
+      <StageTable campaign={campaign} stages={stages} tree={tree} />
       <Activity campaign={campaign.name} />
     </>
   );

@@ -1,6 +1,7 @@
 import type { ReactElement } from 'react';
-import { routes, withQuery } from '../../api/routes.ts';
 import type { Job } from '../../../contract/index.ts';
+import { routes, withQuery } from '../../api/routes.ts';
+import { lengthOf, type Range } from '../../charts/range.ts';
 import { Newest } from '../../components/Newest.tsx';
 import { Panel } from '../../components/Panel.tsx';
 import { StateLabel } from '../../components/StateLabel.tsx';
@@ -8,7 +9,6 @@ import { styleOf } from '../../components/states.ts';
 import { useNow } from '../../lib/clock.ts';
 import { formatDuration, formatTime, NONE } from '../../lib/format.ts';
 import { links } from '../../lib/links.ts';
-import { lengthOf, type Range } from '../../charts/range.ts';
 import { extentOfJobs, spansOf } from './job-spans.ts';
 
 export const JOB_EVENTS = /^(job|stage)\./;

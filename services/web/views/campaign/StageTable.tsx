@@ -6,23 +6,18 @@ import { Panel } from '../../components/Panel.tsx';
 import { Table, type Column } from '../../components/Table.tsx';
 import { formatPercent } from '../../lib/format.ts';
 import { sorted } from '../../lib/sort.ts';
+import type { StagesProps } from './CampaignView.tsx';
 import { figureColumn, nameColumn, STATE_COLUMN, urgencyOf } from './stage-columns.tsx';
 
 /** Every stage, with what it waits on. */
-export function StageTable({
-  campaign,
-  stages,
-}: {
-  campaign: string;
-  stages: Stage[];
-}): ReactElement {
+export function StageTable({ campaign, stages }: StagesProps): ReactElement {
   const [filter, setFilter] = useState('');
   const words = filter.toLowerCase().split(/\s+/);
   const rows = sorted(stages, urgencyOf, false).filter(({ name, kind, state }) =>
     words.every((word) => `${name} ${kind} ${state}`.toLowerCase().includes(word)),
   );
   const columns: Column<Stage>[] = [
-    nameColumn(campaign, 'Stage'),
+    nameColumn(campaign.name, 'Stage'),
     STATE_COLUMN,
     { name: 'Kind', className: 'minor', sortBy: ({ kind }) => kind, cell: ({ kind }) => kind },
     figureColumn('Progress', (stage) => stage.progress, formatPercent),

@@ -1,6 +1,6 @@
 import type { ReactElement } from 'react';
-import { routes } from '../../api/routes.ts';
 import type { Page, SuspectHost } from '../../../contract/index.ts';
+import { routes } from '../../api/routes.ts';
 import { useResource } from '../../api/use-resource.ts';
 import { Notice } from '../../components/Notice.tsx';
 

@@ -1,7 +1,7 @@
 import type { Job } from '../../../contract/index.ts';
 import type { Range } from '../../charts/range.ts';
 
-export interface JobSpans {
+interface JobSpans {
   queued: Range;
   /** Null until it starts. */
   ran: Range | null;

@@ -1,6 +1,7 @@
 import type { ReactElement } from 'react';
-import { useHasRole } from '../../api/me.ts';
 import type { Cluster } from '../../../contract/index.ts';
+import { useHasRole } from '../../api/me.ts';
+import { Button } from '../../components/Button.tsx';
 import { Code } from '../../components/Code.tsx';
 import { Figure, Figures } from '../../components/Figures.tsx';
 import { Notice } from '../../components/Notice.tsx';
@@ -8,9 +9,8 @@ import { Panel } from '../../components/Panel.tsx';
 import { StateLabel } from '../../components/StateLabel.tsx';
 import { Time } from '../../components/Time.tsx';
 import { CheckResults } from './CheckResults.tsx';
-import { warningOf } from './warning.ts';
 import { useClusterRequest } from './use-cluster-request.tsx';
-import { Button } from '../../components/Button.tsx';
+import { warningOf } from './warning.ts';
 
 const SCHEDULERS = { pbs: 'PBS', slurm: 'Slurm' };
 

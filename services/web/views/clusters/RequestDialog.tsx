@@ -1,13 +1,13 @@
 import { useState, type ReactElement } from 'react';
+import type { ClusterRequest } from '../../../contract/index.ts';
 import { request, type ApiError } from '../../api/client.ts';
 import { routes } from '../../api/routes.ts';
-import type { ClusterRequest } from '../../../contract/index.ts';
 import { useAction } from '../../api/use-action.ts';
 import { useResource } from '../../api/use-resource.ts';
+import { Button } from '../../components/Button.tsx';
 import { Dialog } from '../../components/Dialog.tsx';
 import { Notice } from '../../components/Notice.tsx';
 import { encodedPath } from '../../lib/links.ts';
-import { Button } from '../../components/Button.tsx';
 
 interface RequestDialogProps extends Pick<ClusterRequest, 'cluster' | 'kind'> {
   /** Missing until the server has taken the request. */

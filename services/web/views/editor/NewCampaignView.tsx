@@ -1,8 +1,9 @@
 import { useState, type ReactElement } from 'react';
+import type { Cluster, Example, Plan, PostedCampaign } from '../../../contract/index.ts';
 import { requestJson } from '../../api/client.ts';
 import { useHasRole } from '../../api/me.ts';
-import type { Cluster, Example, Plan, PostedCampaign } from '../../../contract/index.ts';
 import { useList } from '../../api/use-resource.ts';
+import { Button } from '../../components/Button.tsx';
 import { Confirm } from '../../components/Confirm.tsx';
 import { TO_CAMPAIGNS } from '../../components/LoadedPage.tsx';
 import { Notice } from '../../components/Notice.tsx';
@@ -10,24 +11,19 @@ import { PageHead } from '../../components/PageHead.tsx';
 import { plural } from '../../lib/format.ts';
 import { links } from '../../lib/links.ts';
 import { navigate } from '../../lib/location.ts';
-import { useUnsavedText } from './unsaved-text.ts';
+import { DefinitionPanel } from './DefinitionPanel.tsx';
 import { diagnosticsOf } from './diagnostics.ts';
+import { DryRunStatus } from './DryRunStatus.tsx';
 import { OpenFile } from './OpenFile.tsx';
 import { PlanPreview } from './PlanPreview.tsx';
-import { DefinitionPanel } from './DefinitionPanel.tsx';
+import { useUnsavedText } from './unsaved-text.ts';
 import { useDryRun } from './use-dry-run.ts';
-import { DryRunStatus } from './DryRunStatus.tsx';
-import { Button } from '../../components/Button.tsx';
 
 const NO_EVENTS = /^$/;
 
-function ExampleChoice({
-  text,
-  onText,
-}: {
-  text: string;
-  onText: (text: string) => void;
-}): ReactElement {
+type ExampleChoiceProps = { text: string; onText: (text: string) => void };
+
+function ExampleChoice({ text, onText }: ExampleChoiceProps): ReactElement {
   const examples = useList<Example>('examples', { types: NO_EVENTS }).data ?? [];
   const [replacing, setReplacing] = useState<Example | null>(null);
   const current = examples.find(({ yaml }) => yaml === text);
@@ -85,7 +81,7 @@ export function NewCampaignView({ clusters }: { clusters: Cluster[] }): ReactEle
 
   const actions = (
     <>
-      <DryRunStatus state={state} diagnostics={diagnostics} />
+      <DryRunStatus state={state} count={diagnostics.length} />
       {useHasRole('operator') && (
         <Button kind="primary" disabled={state !== 'valid'} onClick={() => setConfirming(true)}>
           Submit

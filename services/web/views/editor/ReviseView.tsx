@@ -1,9 +1,10 @@
 import { useState, type ReactElement } from 'react';
+import type { Campaign, Revised, RevisionDetail } from '../../../contract/index.ts';
 import { request } from '../../api/client.ts';
 import { useHasRole } from '../../api/me.ts';
 import { routes } from '../../api/routes.ts';
-import type { Campaign, Revised, RevisionDetail } from '../../../contract/index.ts';
 import { useResource } from '../../api/use-resource.ts';
+import { Button } from '../../components/Button.tsx';
 import { CopyButton } from '../../components/Code.tsx';
 import { Confirm } from '../../components/Confirm.tsx';
 import { LoadedPage } from '../../components/LoadedPage.tsx';
@@ -11,15 +12,14 @@ import { Notice } from '../../components/Notice.tsx';
 import { PageHead } from '../../components/PageHead.tsx';
 import { links } from '../../lib/links.ts';
 import { navigate } from '../../lib/location.ts';
-import { DifferencePanel, summaryOf } from './DifferencePanel.tsx';
-import { useUnsavedText } from './unsaved-text.ts';
+import { DefinitionPanel } from './DefinitionPanel.tsx';
 import { diagnosticsOf } from './diagnostics.ts';
+import { DifferencePanel, summaryOf } from './DifferencePanel.tsx';
+import { DryRunStatus } from './DryRunStatus.tsx';
 import { OpenFile } from './OpenFile.tsx';
 import { PlanPreview } from './PlanPreview.tsx';
-import { DefinitionPanel } from './DefinitionPanel.tsx';
+import { useUnsavedText } from './unsaved-text.ts';
 import { useDryRun } from './use-dry-run.ts';
-import { DryRunStatus } from './DryRunStatus.tsx';
-import { Button } from '../../components/Button.tsx';
 
 interface Props {
   name: string;
@@ -33,27 +33,20 @@ function Revise({ name, latest, budget }: Props & Pick<Campaign, 'budget'>): Rea
   const base = unsaved?.revision ?? latest.number;
   const setText = (next: string): void =>
     setUnsaved(next === latest.yaml ? null : { text: next, revision: base });
-  const {
-    data: answer,
-    error,
-    state,
-  } = useDryRun<Revised>(`${routes.campaign(name)}?dryRun=true`, 'PUT', text);
+  const route = routes.campaign(name);
+  const { data: answer, error, state } = useDryRun<Revised>(`${route}?dryRun=true`, 'PUT', text);
   const diagnostics = diagnosticsOf(error, answer?.plan.warnings);
   const stale = base !== latest.number;
 
   async function apply(): Promise<void> {
-    await request(routes.campaign(name), {
-      method: 'PUT',
-      body: text,
-      headers: { 'if-match': `"${base}"` },
-    });
+    await request(route, { method: 'PUT', body: text, headers: { 'if-match': `"${base}"` } });
     setUnsaved(null);
     navigate(links.campaign(name));
   }
 
   const actions = (
     <>
-      <DryRunStatus state={state} diagnostics={diagnostics} />
+      <DryRunStatus state={state} count={diagnostics.length} />
       <Button
         kind="primary"
         disabled={state !== 'valid' || !answer?.changed || stale}
@@ -115,16 +108,14 @@ function Revise({ name, latest, budget }: Props & Pick<Campaign, 'budget'>): Rea
 }
 
 function Definition({ name, latest: { yaml, number, warnings } }: Props): ReactElement {
+  // The lines of stored warnings are those of the text that was posted, not of this export.
+  const unplaced = warnings.map(({ line, ...warning }) => warning);
   return (
     <>
       <PageHead title={`Revision ${number}`} trail={[{ name, link: links.campaign(name) }]} />
-      {/* The lines of stored warnings are those of the text that was posted, not of this export. */}
       <DefinitionPanel
         text={yaml}
-        diagnostics={diagnosticsOf(
-          undefined,
-          warnings.map(({ line, ...warning }) => warning),
-        )}
+        diagnostics={diagnosticsOf(null, unplaced)}
         tools={<CopyButton text={yaml} />}
       />
     </>
@@ -135,10 +126,8 @@ export function ReviseView({ name }: { name: string }): ReactElement {
   const mayOperate = useHasRole('operator');
   const options = { campaign: name, types: /^campaign\.revised/, keepPrevious: true };
   const campaign = useResource<Campaign>(routes.campaign(name), options);
-  const route = campaign.data
-    ? `${routes.campaign(name)}/revisions/${campaign.data.revision}`
-    : null;
-  const revision = useResource<RevisionDetail>(route, options);
+  const route = campaign.data && `${routes.campaign(name)}/revisions/${campaign.data.revision}`;
+  const revision = useResource<RevisionDetail>(route ?? null, options);
 
   return (
     <LoadedPage

@@ -1,5 +1,5 @@
-import type { ApiError } from '../../api/client.ts';
 import type { Mistake } from '../../../contract/index.ts';
+import type { ApiError } from '../../api/client.ts';
 
 export interface Diagnostic extends Mistake {
   severity: 'error' | 'warning';

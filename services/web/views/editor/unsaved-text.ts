@@ -2,7 +2,7 @@
 // it is never put in the browser's storage: the browser warns before it is lost instead.
 import { sharedState, useSharedState } from '../../lib/shared-state.ts';
 
-export interface UnsavedText {
+interface UnsavedText {
   text: string;
   /** The revision that it was made from, for a campaign that exists. */
   revision?: number;

@@ -30,7 +30,7 @@ function Row({ campaign }: { campaign: Campaign }): ReactElement {
       </div>
       <Figures>
         <ProgressFigure {...campaign} label={name} />
-        <LossFigure {...campaign} />
+        <LossFigure loss={campaign.loss} note={campaign.current?.stage} />
         <FinishFigure {...campaign} />
         <NodeHoursFigure {...campaign} />
       </Figures>

@@ -1,11 +1,11 @@
 import { useState, type ReactElement } from 'react';
 import { useHasRole } from '../../api/me.ts';
+import { Button } from '../../components/Button.tsx';
 import { Panel } from '../../components/Panel.tsx';
 import { StateLabel } from '../../components/StateLabel.tsx';
 import { ShowMore } from '../../components/Table.tsx';
 import { useClusterRequest } from '../clusters/use-cluster-request.tsx';
 import type { AttentionItem } from './attention.ts';
-import { Button } from '../../components/Button.tsx';
 
 const FIRST = 5;
 

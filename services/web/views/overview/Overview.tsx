@@ -1,16 +1,16 @@
 import type { ReactElement } from 'react';
-import { useHasRole } from '../../api/me.ts';
 import type { Campaign, Cluster } from '../../../contract/index.ts';
 import { OPEN_CAMPAIGN } from '../../../model/states.ts';
+import { useHasRole } from '../../api/me.ts';
 import type { QueryResult } from '../../api/use-resource.ts';
 import { Activity } from '../../components/Activity.tsx';
 import { Icon } from '../../components/Icon.tsx';
 import { PageHead } from '../../components/PageHead.tsx';
 import { plural } from '../../lib/format.ts';
 import { links } from '../../lib/links.ts';
+import type { AttentionItem } from './attention.ts';
 import { CampaignList } from './CampaignList.tsx';
 import { ClusterHealth } from './ClusterHealth.tsx';
-import type { AttentionItem } from './attention.ts';
 import { NeedsYou } from './NeedsYou.tsx';
 
 export interface OverviewProps {

@@ -1,19 +1,19 @@
 import type { ReactElement } from 'react';
 import type { JobDetail } from '../../../contract/index.ts';
 import { Code } from '../../components/Code.tsx';
-import { PropertyList } from '../../components/PropertyList.tsx';
 import { Panel } from '../../components/Panel.tsx';
+import { PropertyList } from '../../components/PropertyList.tsx';
 import { StateLabel } from '../../components/StateLabel.tsx';
-import { formatCount, formatDuration, formatHours, plural } from '../../lib/format.ts';
+import { formatCount, formatHours, plural } from '../../lib/format.ts';
+import { resourcesOf } from './PlanDetails.tsx';
 
 export function JobPanel({ job }: { job: JobDetail }): ReactElement {
-  const asked = `${plural(job.nodes, 'node')} for ${formatDuration(job.walltimeSeconds * 1000)}`;
   const lost = job.lostNodeHours > 0 ? `, of which ${formatHours(job.lostNodeHours)} lost` : '';
   const properties = {
     'Why it ended': job.endDetail,
     Comment: job.comment,
     'Scheduler id': job.schedulerId && <code>{job.schedulerId}</code>,
-    'Asked for': job.queue === null ? asked : `${asked} in ${job.queue}`,
+    'Asked for': resourcesOf(job),
     'Loaded step': job.fromStep !== null && formatCount(job.fromStep),
     'Saved step':
       job.toStep !== null && (job.toStep === job.fromStep ? 'None' : formatCount(job.toStep)),
@@ -25,7 +25,7 @@ export function JobPanel({ job }: { job: JobDetail }): ReactElement {
 
   return (
     <Panel title={`Job #${job.number}`} note={<StateLabel state={job.endReason ?? job.state} />}>
-      <PropertyList properties={properties} />
+      <PropertyList of={properties} />
       {job.hosts.length > 0 && (
         <details>
           <summary>{plural(job.hosts.length, 'host')}</summary>

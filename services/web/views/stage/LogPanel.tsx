@@ -1,8 +1,9 @@
 import { useLayoutEffect, useRef, useState, type ReactElement } from 'react';
-import { routes, withQuery } from '../../api/routes.ts';
 import type { LogTail } from '../../../contract/index.ts';
 import { ENDED_STAGE } from '../../../model/states.ts';
+import { routes, withQuery } from '../../api/routes.ts';
 import { useResource } from '../../api/use-resource.ts';
+import { Button } from '../../components/Button.tsx';
 import { Download } from '../../components/Download.tsx';
 import { Empty } from '../../components/Empty.tsx';
 import { Filter } from '../../components/Filter.tsx';
@@ -13,7 +14,6 @@ import { Toggle } from '../../components/Toggle.tsx';
 import { linesWith } from './log-text.ts';
 import type { StageProps } from './StageView.tsx';
 import { useLog } from './use-log.ts';
-import { Button } from '../../components/Button.tsx';
 
 const STATUS = { opening: '', following: 'Following', ended: 'Ended', broken: 'Interrupted' };
 
@@ -72,7 +72,7 @@ export function LogPanel({ campaign, stage, job }: LogPanelProps): ReactElement 
       <Toggle on={wrap} onChange={setWrap}>
         Wrap
       </Toggle>
-      <Download route={route(100_000)} type="text/plain" file={`${stage.name}.log`}>
+      <Download from={route(100_000)} type="text/plain" file={`${stage.name}.log`}>
         Log
       </Download>
     </>

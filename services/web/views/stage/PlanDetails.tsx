@@ -1,5 +1,5 @@
 import type { ReactElement } from 'react';
-import type { PlanStage } from '../../../contract/index.ts';
+import type { Job, PlanStage } from '../../../contract/index.ts';
 import { PropertyList } from '../../components/PropertyList.tsx';
 import { formatCount, formatDuration, formatTokens, plural } from '../../lib/format.ts';
 
@@ -8,7 +8,7 @@ function batchOf({ seqLength, global, finalGlobal }: NonNullable<PlanStage['batc
   return `${formatCount(global)}${grows} sequences of ${formatCount(seqLength)}`;
 }
 
-function resourcesOf({ nodes, walltimeSeconds, queue }: PlanStage): string | null {
+export function resourcesOf({ nodes, walltimeSeconds, queue }: PlanStage | Job): string | null {
   if (nodes === null || walltimeSeconds === null) return null;
   return `${plural(nodes, 'node')} for ${formatDuration(walltimeSeconds * 1000)}${queue ? ` in ${queue}` : ''}`;
 }
@@ -51,5 +51,5 @@ export function PlanDetails({ plan, linkOf }: PlanDetailsProps): ReactElement {
     Fallbacks: plan.fallbacks > 0 && `${plan.fallbacks} left`,
     Folder: <code>{plan.dir}</code>,
   };
-  return <PropertyList properties={properties} />;
+  return <PropertyList of={properties} />;
 }

@@ -1,13 +1,13 @@
 import { useState, type ReactElement } from 'react';
-import { request } from '../../api/client.ts';
-import { routes } from '../../api/routes.ts';
 import type { Stage } from '../../../contract/index.ts';
 import { ENDED_STAGE } from '../../../model/states.ts';
+import { request } from '../../api/client.ts';
+import { routes } from '../../api/routes.ts';
+import { Button } from '../../components/Button.tsx';
 import { Confirm } from '../../components/Confirm.tsx';
 import { formatBytes } from '../../lib/format.ts';
 import { RollbackDialog } from './RollbackDialog.tsx';
 import type { StageProps } from './StageView.tsx';
-import { Button } from '../../components/Button.tsx';
 
 const COMMANDS = {
   retry: {

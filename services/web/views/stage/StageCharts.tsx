@@ -1,20 +1,16 @@
 import { useMemo, type ReactElement } from 'react';
 import { routes } from '../../api/routes.ts';
-import { Download } from '../../components/Download.tsx';
 import { LoggedCharts } from '../../charts/LoggedCharts.tsx';
-import { ZoomPanel } from '../../charts/ZoomPanel.tsx';
 import { stageTreeOf } from '../../charts/stage-tree.ts';
-
+import { ZoomPanel } from '../../charts/ZoomPanel.tsx';
+import { Download } from '../../components/Download.tsx';
 import type { StageProps } from './StageView.tsx';
 
 export function StageCharts({ campaign, stage }: StageProps): ReactElement {
   const tree = useMemo(() => stageTreeOf([stage]), [stage]);
+  const metrics = `${routes.stage(campaign, stage.name)}/metrics`;
   const download = (
-    <Download
-      route={`${routes.stage(campaign, stage.name)}/metrics`}
-      type="text/csv"
-      file={`${campaign}-${stage.name}.csv`}
-    >
+    <Download from={metrics} type="text/csv" file={`${campaign}-${stage.name}.csv`}>
       CSV
     </Download>
   );

@@ -5,6 +5,7 @@ import { formatLoss } from '../../lib/format.ts';
 import {
   FinishFigure,
   JobsFigure,
+  LossFigure,
   NodeHoursFigure,
   ProgressFigure,
   StepFigure,
@@ -12,18 +13,14 @@ import {
 
 export function StageFigures({ stage }: { stage: Stage }): ReactElement {
   const { validationLoss } = stage;
+  const validation = validationLoss === null ? '' : `validation ${formatLoss(validationLoss)}`;
   return (
     <Figures>
       {stage.kind !== 'task' && (
         <>
           <ProgressFigure {...stage} />
           <StepFigure {...stage} />
-          <Figure
-            name="Latest loss"
-            note={validationLoss !== null && `validation ${formatLoss(validationLoss)}`}
-          >
-            {formatLoss(stage.loss)}
-          </Figure>
+          <LossFigure loss={stage.loss} note={validation} />
         </>
       )}
       {stage.kind === 'task' && validationLoss !== null && (

@@ -1,7 +1,7 @@
 import type { ReactElement } from 'react';
+import type { StageDetail } from '../../../contract/index.ts';
 import { useHasRole } from '../../api/me.ts';
 import { routes } from '../../api/routes.ts';
-import type { StageDetail } from '../../../contract/index.ts';
 import { useResource } from '../../api/use-resource.ts';
 import { Activity } from '../../components/Activity.tsx';
 import { Code, CopyButton } from '../../components/Code.tsx';
@@ -18,8 +18,8 @@ import { JobPanel } from './JobPanel.tsx';
 import { LogPanel } from './LogPanel.tsx';
 import { PlanDetails } from './PlanDetails.tsx';
 import { StageActions } from './StageActions.tsx';
-import { StageFigures } from './StageFigures.tsx';
 import { StageCharts } from './StageCharts.tsx';
+import { StageFigures } from './StageFigures.tsx';
 import { useJob } from './use-job.ts';
 
 export type StageProps = { campaign: string; stage: StageDetail };

@@ -1,5 +1,5 @@
-import { routes, withQuery } from '../../api/routes.ts';
 import type { Job, JobDetail, Page } from '../../../contract/index.ts';
+import { routes, withQuery } from '../../api/routes.ts';
 import { useResource } from '../../api/use-resource.ts';
 import { encodedPath } from '../../lib/links.ts';
 import { JOB_EVENTS } from '../campaign/JobTimeline.tsx';

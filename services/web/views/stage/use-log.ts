@@ -1,10 +1,10 @@
 import { useEffect, useState } from 'react';
+import type { LogPiece } from '../../../contract/index.ts';
 import type { ApiError } from '../../api/client.ts';
 import { followStream } from '../../api/stream.ts';
-import type { LogPiece } from '../../../contract/index.ts';
 import { appendPiece } from './log-text.ts';
 
-export interface FollowedLog {
+interface FollowedLog {
   text: string;
   state: 'opening' | 'following' | 'ended' | 'broken';
   error?: ApiError;

@@ -1,7 +1,7 @@
 import type { ReactElement } from 'react';
+import type { Delivery } from '../../../contract/index.ts';
 import { request } from '../../api/client.ts';
 import { withQuery } from '../../api/routes.ts';
-import type { Delivery } from '../../../contract/index.ts';
 import { ActionButton } from '../../components/ActionButton.tsx';
 import { Subject } from '../../components/Activity.tsx';
 import { Newest } from '../../components/Newest.tsx';

@@ -1,7 +1,7 @@
 import { useState, type ReactElement } from 'react';
+import type { Webhook } from '../../../contract/index.ts';
 import { request } from '../../api/client.ts';
 import { routes } from '../../api/routes.ts';
-import type { Webhook } from '../../../contract/index.ts';
 import { ActionButton } from '../../components/ActionButton.tsx';
 import { Notice } from '../../components/Notice.tsx';
 import { Panel } from '../../components/Panel.tsx';

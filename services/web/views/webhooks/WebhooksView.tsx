@@ -1,6 +1,6 @@
 import type { ReactElement } from 'react';
-import { useHasRole } from '../../api/me.ts';
 import type { Webhook } from '../../../contract/index.ts';
+import { useHasRole } from '../../api/me.ts';
 import { useList } from '../../api/use-resource.ts';
 import { Empty } from '../../components/Empty.tsx';
 import { Loaded } from '../../components/Loaded.tsx';
