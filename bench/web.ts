@@ -79,10 +79,12 @@ async function measureRound(browser, site) {
   return { tree, charts, frames, frameWork, detail };
 }
 
-/** Every file of the UI but its licences, which a first load never exceeds. */
-function gzippedBytes(ui: string) {
+const isEditor = (name: string) => name.startsWith('YamlEditor');
+
+/** Of the UI's files with such a name, without the licences. */
+function gzippedBytes(ui: string, counts: (name: string) => boolean) {
   const files = readdirSync(ui, { recursive: true, withFileTypes: true })
-    .filter((entry) => entry.isFile() && !entry.name.endsWith('licenses.txt'))
+    .filter((entry) => entry.isFile() && counts(entry.name) && !entry.name.endsWith('licenses.txt'))
     .map((entry) => readFileSync(join(entry.parentPath, entry.name)));
   return files.reduce((sum, file) => sum + gzipSync(file).length, 0);
 }
@@ -101,7 +103,8 @@ export async function measureWeb() {
     return {
       stages,
       loggedSteps: steps,
-      firstLoadGzippedBytes: gzippedBytes(site.ui),
+      firstLoadGzippedBytes: gzippedBytes(site.ui, (name) => !isEditor(name)),
+      editorGzippedBytes: gzippedBytes(site.ui, isEditor),
       openToTreeMs: median(all('tree')),
       openToChartsMs: median(all('charts')),
       zoomFrameMs: median(all('frames')),
