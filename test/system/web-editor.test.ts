@@ -1,6 +1,7 @@
 // The definition editor in Chromium, under the server's own Content-Security-Policy.
 import { expect, test } from 'vitest';
 import { browserSuite } from './support/browser-visit.ts';
+import { replaceText } from './support/browser.ts';
 
 const DEFINITION = `version: 1
 name: edited
@@ -71,7 +72,7 @@ test.each(['light', 'dark'])(
     const { page, editor, expectAccessible } = await openEditor({ colorScheme });
     const marked = editor.locator('.cm-line:has(.cm-lintRange-error)');
     await expectAccessible();
-    await editor.fill(`# A note\n${DEFINITION}    untl: "9"`);
+    await replaceText(editor, `# A note\n${DEFINITION}    untl: "9"`);
     await expect.poll(() => marked.allTextContents()).toEqual(['    untl: "9"']);
     // Only the editor's own styles can tint it, so the policy has let them through.
     const tint = await marked.evaluate((line) => getComputedStyle(line).backgroundColor);
@@ -79,7 +80,7 @@ test.each(['light', 'dark'])(
     expect(await editor.getAttribute('aria-invalid')).toBe('true');
     await expectAccessible();
 
-    await editor.fill(DEFINITION);
+    await replaceText(editor, DEFINITION);
     await page.getByText('No mistakes').waitFor();
     expect(await marked.count()).toBe(0);
     expect(await editor.getAttribute('aria-invalid')).toBe('false');
@@ -121,10 +122,10 @@ test('a file of nearly 1 MiB opens, and its last line is reached from its mistak
 
 test('a mistake leads to the last line once the text has lost its own', async () => {
   const { page, editor, button } = await openEditor();
-  await editor.fill(`${DEFINITION}    untl: 9`);
+  await replaceText(editor, `${DEFINITION}    untl: 9`);
   await button('Line 8').waitFor();
   await page.route('**/plans', () => undefined);
-  await editor.fill('first\nlast');
+  await replaceText(editor, 'first\nlast');
   await button('Line 8').click();
   expect(await page.evaluate('getSelection().toString()')).toBe('last');
 });

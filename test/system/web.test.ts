@@ -8,6 +8,7 @@ import { bash } from '../support/practice.ts';
 import { startReceiver } from '../support/receiver.ts';
 import { TEST_TOKEN } from '../support/service-api.ts';
 import { browserSuite } from './support/browser-visit.ts';
+import { replaceText } from './support/browser.ts';
 
 let site, practice;
 const visit = browserSuite({}, async (opened) => {
@@ -74,7 +75,7 @@ test('a campaign is mended, submitted and seen to succeed without a reload', asy
   const yaml = stringify(definitionOf(practice, 'first', [stage, COOL]));
   const editor = page.getByRole('textbox', { name: /^Definition/ });
   visitor.expectFailedRequests(/status of 422/);
-  await editor.fill(yaml.replace('saveEvery', 'saveEvry'));
+  await replaceText(editor, yaml.replace('saveEvery', 'saveEvry'));
   const line = yaml.split('\n').findIndex((text) => text.includes('saveEvery')) + 1;
   await page.getByText('Did you mean "saveEvery"?').waitFor();
   await button(`Line ${line}`).click();
@@ -82,7 +83,7 @@ test('a campaign is mended, submitted and seen to succeed without a reload', asy
   expect(await button('Submit').isDisabled()).toBe(true);
   await visitor.expectAccessible();
 
-  await editor.fill(yaml);
+  await replaceText(editor, yaml);
   await panel('Plan').getByText('cool-s30-r10').waitFor();
   await confirm('Submit', 'Start the campaign');
   await page.getByRole('link', { name: /^main\b.*: Running$/ }).waitFor();
@@ -259,7 +260,7 @@ test("a server's failure is not shown as a mistake in the definition, or as no l
 
   await open('/new');
   const editor = page.getByRole('textbox', { name: /^Definition/ });
-  await editor.fill(stringify(definitionOf(practice, 'unchecked', [MAIN])));
+  await replaceText(editor, stringify(definitionOf(practice, 'unchecked', [MAIN])));
   await page.getByText(detail).waitFor();
   expect(await page.getByText(/1 mistake|Mend the mistakes/).count()).toBe(0);
   expect(await button('Submit').isDisabled()).toBe(true);
@@ -273,7 +274,7 @@ test('signing out leaves no unsaved text for the next person, and asks before it
   const editor = page.getByRole('textbox', { name: /^Definition/ });
   await signIn();
   await open('/new');
-  await editor.fill(stringify(definitionOf(practice, 'private', [MAIN])));
+  await replaceText(editor, stringify(definitionOf(practice, 'private', [MAIN])));
   await confirm('Sign out', 'Discard and sign out');
   await page.getByLabel('Token').fill(TEST_TOKEN);
   await button('Sign in').click();
@@ -287,7 +288,7 @@ test('a revision of the budget alone shows as a difference', async () => {
   await signIn();
   await open('/campaigns/budgeted/revise');
   const revised = definitionOf(practice, 'budgeted', stages, { budget: { nodeHours: 9 } });
-  await page.getByRole('textbox', { name: /^Definition/ }).fill(stringify(revised));
+  await replaceText(page.getByRole('textbox', { name: /^Definition/ }), stringify(revised));
   await panel('Difference').getByText('budget.nodeHours: nothing to 9').waitFor();
 });
 
@@ -298,7 +299,7 @@ test('a revision shows its difference first, and never overwrites a newer one', 
   await open('/campaigns/revised/revise');
   const editor = page.getByRole('textbox', { name: /^Definition/ });
   const withCooldown = (at: number) => definitionOf(practice, 'revised', [MAIN, { ...COOL, at }]);
-  await editor.fill(stringify(withCooldown(20)));
+  await replaceText(editor, stringify(withCooldown(20)));
   await panel('Difference').getByRole('row', { name: 'Added cool-s20-r10' }).waitFor();
   await expectAccessible();
 
@@ -308,7 +309,7 @@ test('a revision shows its difference first, and never overwrites a newer one', 
   expect(await button('Apply').isDisabled()).toBe(true);
 
   await button('Discard my changes').click();
-  await editor.fill(stringify(withCooldown(30)));
+  await replaceText(editor, stringify(withCooldown(30)));
   await confirm('Apply', 'Apply the revision');
   await page.getByRole('link', { name: /^cool-s30-r10\b.*: Succeeded$/ }).waitFor();
   expect((await get('campaigns/revised')).revision).toBe(3);

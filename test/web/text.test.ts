@@ -93,8 +93,8 @@ test("a cluster's trouble is listed first and once, and an old failure not at al
     campaign('old', '2026-01-01'),
   ];
   const clusters = [{ name: 'aurora', state: 'login_required', reason: 'Log in.' }];
-  const attention = attentionItemsOf(campaigns, clusters, Date.parse('2026-02-01'));
-  expect(attention.map(({ subject, login }) => [subject, login])).toEqual([
+  const items = attentionItemsOf(campaigns, clusters, Date.parse('2026-02-01'));
+  expect(items.map(({ subject, login }) => [subject, login])).toEqual([
     ['aurora', 'aurora'],
     ['a / main', null],
     ['b / main', null],

@@ -1,4 +1,5 @@
 // What scripts/screenshots.ts takes pictures of. Each shot opens `at`, and then does its `act`.
+import { replaceText } from './browser.ts';
 
 const press = (name: string) => (page) =>
   page.getByRole('button', { name, exact: true }).first().click();
@@ -60,7 +61,8 @@ export const liveShots = (definition: string) => ({
   'editor-mistakes': {
     at: '/new',
     async act(page) {
-      await editor(page).fill(
+      await replaceText(
+        editor(page),
         definition.replace('saveEvery', 'saveEvry').replace('until: 1800', 'until: 2K'),
       );
       await shows(page, /^Line \d/);

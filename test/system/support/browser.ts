@@ -34,6 +34,12 @@ export function launchChromium() {
   });
 }
 
+/** As a person does it. Playwright's `fill` selects only the lines that the editor has drawn. */
+export async function replaceText(editor, text: string) {
+  await editor.press('ControlOrMeta+a');
+  await editor.page().keyboard.insertText(text);
+}
+
 const BUILD_WAIT_MS = 180_000;
 
 /**
