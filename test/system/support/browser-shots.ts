@@ -71,6 +71,8 @@ export const liveShots = (definition: string) => ({
   revise: {
     at: '/campaigns/tiny-wsd/revise',
     async act(page) {
+      // The editor draws a line only once it is near the view.
+      await editor(page).press('PageDown');
       await editor(page).getByText('until: 3400').click();
       for (const key of ['End', 'Control+Backspace']) await page.keyboard.press(key);
       await page.keyboard.type('4000');
