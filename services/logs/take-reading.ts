@@ -157,7 +157,7 @@ function takeProgress(pass: LogPass, progress: Progress, line: string): void {
   if (nan || step > (reader.loss.step ?? -1)) judgeLoss(pass, progress, line);
   const end = context.stage.endStep ?? Infinity;
   if (before < end && step >= end) {
-    const divergence = divergenceAtStageEnd(reader.loss, line);
+    const divergence = divergenceAtStageEnd(reader.loss, line, context);
     digest.divergence ??= divergence;
   }
 }

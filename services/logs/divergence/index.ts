@@ -46,11 +46,15 @@ export function divergenceAtLogEnd(watch: LossWatch): Divergence | null {
 }
 
 /** The verdict at a stage's last step, when there are no more steps in which to recover. */
-export function divergenceAtStageEnd(watch: LossWatch, line: string): Divergence | null {
+export function divergenceAtStageEnd(
+  watch: LossWatch,
+  line: string,
+  run: LoggedRun,
+): Divergence | null {
   const verdict =
     zerosAtEnd(watch) ??
     gapAtEnd(watch, 'stage') ??
-    swingAtStageEnd(watch, line) ??
+    swingAtStageEnd(watch, line, run) ??
     riseAtStageEnd(watch, line);
   watch.gap = null;
   watch.rise = null;

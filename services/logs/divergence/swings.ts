@@ -62,9 +62,13 @@ export function watchSwing(
   return wild && lasts ? verdict(watch, swing, step, line) : null;
 }
 
-function wildAbove({ spread }: LossWatch, low: number, { stage }: LoggedRun): number {
+function leastWild({ stage }: LoggedRun): typeof WILD {
+  return printsTokenMean(stage) ? WILD_MEAN : WILD;
+}
+
+function wildAbove({ spread }: LossWatch, low: number, run: LoggedRun): number {
   const over = ({ times, above }: typeof WILD): number => Math.max(times * low, low + above);
-  const least = over(printsTokenMean(stage) ? WILD_MEAN : WILD);
+  const least = over(leastWild(run));
   const usual = spread.lines === 0 ? Infinity : low + SPREADS * spread.mean;
   const most = spread.lines < SPREAD_LINES ? over(WILD_AT_START) : Infinity;
   return Math.max(least, Math.min(usual, most));
@@ -78,9 +82,10 @@ function noteSpread({ spread, recent }: LossWatch, most: number): void {
   spread.mean += (width - spread.mean) / spread.lines;
 }
 
-export function swingAtStageEnd(watch: LossWatch, line: string): Divergence | null {
+export function swingAtStageEnd(watch: LossWatch, line: string, run: LoggedRun): Divergence | null {
   const { swing, step, recent } = watch;
-  if (!swing || step === null || Math.max(...recent) < swing.low + WILD.above) return null;
+  if (!swing || step === null || Math.max(...recent) < swing.low + leastWild(run).above)
+    return null;
   return verdict(watch, swing, step, line);
 }
 

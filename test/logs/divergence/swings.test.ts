@@ -104,6 +104,10 @@ describe("at the stage's end, a swing", () => {
     expect(ending(lines(6, 50, 2))).toMatchObject(HEALTHY);
   });
 
+  test("of a token's mean need be only 5 above its low", () => {
+    expect(swung(megatron([LOW, lines(8, 9, 2)], { endStep: 28 }))).toBe(true);
+  });
+
   test('is over if the last 9 losses are all less than 10 above its low', () => {
     const swinging = lines(15, 50, 2);
     expect(swung(ending(swinging, lines(8, 2)))).toBe(true);
