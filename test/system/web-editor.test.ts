@@ -106,6 +106,18 @@ test('the keyboard types, undoes and tabs out, and the text outlasts another vie
   await expect.poll(lines).toEqual(['name: typed']);
 });
 
+test.each(['light', 'dark'])('a search finds a line that is not drawn: %s', async (colorScheme) => {
+  const { page, editor, openFile, expectAccessible } = await openEditor({ colorScheme });
+  await openFile(Buffer.from(`${'# note\n'.repeat(2000)}${DEFINITION}`));
+  await editor.getByText('# note').first().click();
+  expect(await editor.getByText('/flare/run').count()).toBe(0);
+  await page.keyboard.press('ControlOrMeta+f');
+  await page.keyboard.type('flare');
+  await page.keyboard.press('Enter');
+  await editor.locator('.cm-searchMatch-selected').waitFor();
+  await expectAccessible();
+});
+
 test('a file of nearly 1 MiB opens, and its last line is reached from its mistake', async () => {
   const { page, editor, button, openFile } = await openEditor();
   const notes = `# ${'note '.repeat(10)}\n`.repeat(19_000);

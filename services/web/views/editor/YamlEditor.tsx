@@ -3,6 +3,7 @@ import { defaultKeymap, history, historyKeymap } from '@codemirror/commands';
 import { yaml } from '@codemirror/lang-yaml';
 import { language } from '@codemirror/language';
 import { lintGutter, setDiagnostics } from '@codemirror/lint';
+import { searchKeymap } from '@codemirror/search';
 import { EditorState, type Line } from '@codemirror/state';
 import { EditorView, keymap, lineNumbers, placeholder } from '@codemirror/view';
 import { useEffectEvent, useImperativeHandle, useLayoutEffect, useRef } from 'react';
@@ -32,8 +33,8 @@ const EXTENSIONS = [
   lintGutter(),
   lineNumbers(),
   history(),
-  // Tab is not bound, so that it leaves the editor.
-  keymap.of([...defaultKeymap, ...historyKeymap]),
+  // Tab is not bound, so that it leaves the editor. The browser's search would see only drawn lines.
+  keymap.of([...defaultKeymap, ...historyKeymap, ...searchKeymap]),
   EditorView.domEventHandlers({ beforeinput: typeOverSelection }),
   yaml(),
   placeholder('Paste YAML or JSON here.'),

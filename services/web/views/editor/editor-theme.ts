@@ -27,6 +27,17 @@ const layout = EditorView.theme({
     background: 'var(--warning)',
     clipPath: 'polygon(50% 0, 100% 100%, 0 100%)',
   },
+  '.cm-panels': { borderColor: 'var(--line)', background: 'var(--panel)', color: 'var(--ink)' },
+  '.cm-button, .cm-textfield': {
+    borderColor: 'var(--edge)',
+    background: 'var(--well)',
+    color: 'inherit',
+  },
+  '.cm-panel.cm-search [name=close]': { color: 'inherit' },
+  '.cm-searchMatch, .cm-searchMatch-selected': {
+    background: tint('active'),
+    outline: '1px solid var(--active)',
+  },
   '.cm-tooltip': { maxWidth: '60ch', borderColor: 'var(--edge)', background: 'var(--panel)' },
 });
 
