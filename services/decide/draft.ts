@@ -10,6 +10,8 @@ export interface Draft extends Snapshot {
   wakeAt: number | null;
   /** An outcome changed, so stages may be out of date and nothing new may start from them. */
   replan: boolean;
+  /** The step of each rollback that this decision has finished, by the stage's name. */
+  rolledBackTo: Map<string, number>;
   byName: Map<string, StageSnapshot>;
   /** By the name of the stage that holds their source. */
   branches: Map<string, StageSnapshot[]>;
@@ -39,6 +41,7 @@ export function openDraft(snapshot: Snapshot, now: number): Draft {
     events: [],
     wakeAt: null,
     replan: false,
+    rolledBackTo: new Map(),
     byName: new Map(stages.map((stage) => [stage.spec.name, stage])),
     branches,
   };

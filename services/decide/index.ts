@@ -1,20 +1,20 @@
 import type { Command } from '../model/commands.ts';
 import type { NewEvent } from '../model/events.ts';
 import { warnOfBudget } from './budget.ts';
-import { takeOperationResult } from './operations.ts';
 import { cancelStages, applyCommand } from './commands.ts';
 import { dropUntriedJobs, openDraft } from './draft.ts';
 import { guardLossAndPlan } from './guards.ts';
 import { endJobs, followJobs } from './jobs.ts';
 import { launchJobs } from './launch.ts';
+import { takeOperationResult } from './operations.ts';
 import { noteProgress } from './progress.ts';
+import { judgeStages } from './readiness.ts';
 import { judgeRecovery } from './recovery.ts';
 import { releaseSource } from './release.ts';
-import { continueRollback } from './rollback.ts';
+import { continueRollback, flagIfAbandoned } from './rollback.ts';
 import { guardSilence } from './silence.ts';
 import type { Snapshot } from './snapshot.ts';
 import { reportCampaign, reportStages } from './status.ts';
-import { judgeStages } from './readiness.ts';
 
 export interface Decision {
   /**
@@ -46,6 +46,7 @@ export function decide(snapshot: Snapshot, now: number, command?: Command): Deci
     dropUntriedJobs(stage);
     takeOperationResult(draft, stage);
     continueRollback(draft, stage);
+    flagIfAbandoned(draft, stage);
   }
 
   const verdicts = judgeStages(draft);

@@ -4,7 +4,7 @@ import { ENDED_STAGE, UNSUCCESSFUL_STAGE, type StageState } from '../model/state
 import { chooseBest } from './best.ts';
 import { type Draft, halt, liveJobs, requestOperation, stageNamed } from './draft.ts';
 import { awaitsRecovery } from './recovery.ts';
-import { flagAbandoned, isGoingBack, pinName } from './rollback.ts';
+import { isGoingBack, pinName } from './rollback.ts';
 import { awaitRunSettings } from './run-settings.ts';
 import type { StageSnapshot } from './snapshot.ts';
 import { stateOf, type Status, type Verdict, type Verdicts, waiting } from './verdicts.ts';
@@ -22,12 +22,8 @@ export function awaitInputs(
   verdicts: Verdicts,
 ): Verdict | null {
   const { source, bestOf } = stage.spec;
-  if (stage.status.startedAt !== null) {
-    // Its job began in the instant between the parent's rollback and its own withdrawal.
-    const { pinned } = stage.status.memory;
-    if (pinned !== undefined && pinned !== pinName(draft, stage)) flagAbandoned(draft, stage);
-    return prepare(draft, stage, pinned ?? pinName(draft, stage));
-  }
+  const { startedAt, memory } = stage.status;
+  if (startedAt !== null) return prepare(draft, stage, memory.pinned ?? pinName(draft, stage));
   if (bestOf) return chooseBest(draft, stage, bestOf, verdicts);
   const earlier = awaitStages(stage.spec.after, verdicts);
   if (earlier?.state === 'skipped') return earlier;

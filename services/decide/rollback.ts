@@ -69,7 +69,8 @@ export function finishRollback(
   status.loss = null;
   status.validationLoss = null;
   setStep(stage, step);
-  abandonBranches(draft, stage, step);
+  draft.rolledBackTo.set(spec.name, step);
+  forgetDoubts(draft, stage, step);
 
   const { rollback } = memory;
   // An earlier step was asked for meanwhile, so another round follows.
@@ -93,21 +94,26 @@ export function finishRollback(
   }
 }
 
-function abandonBranches(draft: Draft, parent: StageSnapshot, step: number): void {
-  const lost = branchesOf(draft, parent).filter(({ spec }) => (spec.source?.step ?? 0) > step);
-  for (const branch of lost) {
-    const { status } = branch;
-    if (status.startedAt === null) {
-      // It pins afresh once the parent has saved that step again.
-      delete status.memory.trustSource;
-      if (status.memory.halt?.by === 'doubt') delete status.memory.halt;
-    } else flagAbandoned(draft, branch);
+/** A branch that has not started pins afresh, once the parent has saved its step again. */
+function forgetDoubts(draft: Draft, parent: StageSnapshot, step: number): void {
+  for (const { spec, status } of branchesOf(draft, parent)) {
+    if (status.startedAt !== null || (spec.source?.step ?? 0) <= step) continue;
+    delete status.memory.trustSource;
+    if (status.memory.halt?.by === 'doubt') delete status.memory.halt;
   }
 }
 
-export function flagAbandoned(draft: Draft, branch: StageSnapshot): void {
+/** Whether it started before its parent's rollback, or in the instant after it. */
+export function flagIfAbandoned(draft: Draft, branch: StageSnapshot): void {
   const { source } = branch.spec;
-  if (!source || branch.status.sourceAbandoned) return;
+  const { startedAt, sourceAbandoned, memory } = branch.status;
+  if (!source || startedAt === null || sourceAbandoned) return;
+  // A pin that was released has left no name to compare.
+  const abandoned =
+    memory.pinned === undefined
+      ? (draft.rolledBackTo.get(source.stage) ?? Infinity) < source.step
+      : memory.pinned !== pinName(draft, branch);
+  if (!abandoned) return;
   branch.status.sourceAbandoned = true;
   const message = `It started from step ${source.step} of ${source.stage}, which a rollback has abandoned.`;
   emit(draft, 'stage.source_abandoned', branch, message, {

@@ -306,6 +306,19 @@ describe('a branch that has started from an abandoned step is flagged, once,', (
     expect([cool.jobs, flags(cool)]).toEqual([['running'], [true, 1]]);
   });
 
+  test('even if that job has finished by the time that its start is seen', () => {
+    const scenario = training(branches);
+    const { run, cool } = scenario;
+    cool.pin();
+    const queued = cool.submit();
+    rollBack(scenario, 10);
+    run.atOnce(() => {
+      queued.start();
+      queued.finish();
+    });
+    expect([cool.state, flags(cool)]).toEqual(['succeeded', [true, 1]]);
+  });
+
   test('but not one that started from a step that is kept', () => {
     const scenario = training(branches);
     scenario.cool.start();
