@@ -1,11 +1,6 @@
 // A campaign's status as plain text. It is pure, so that the command line can print the same.
 import stringWidth from 'string-width';
-import {
-  formatDuration,
-  formatNodeHours,
-  formatPercent,
-  formatTokens,
-} from '../model/quantities.ts';
+import { formatDuration, formatNodeHours, formatPercent, formatTokens } from '../model/format.ts';
 import type { Campaign } from './campaigns.ts';
 import type { Stage } from './stages.ts';
 

@@ -1,6 +1,6 @@
 // Which stages a new plan must leave in the sample order that they have.
-import type { JobSnapshot, StageSnapshot } from './snapshot.ts';
 import type { BegunStages } from '../model/stage.ts';
+import type { JobSnapshot, StageSnapshot } from './snapshot.ts';
 
 /** A job that the scheduler has may start at any moment, or have started unseen. */
 const jobsOnCluster = ({ jobs }: StageSnapshot): JobSnapshot[] =>

@@ -1,7 +1,7 @@
 // The plan and divergence guards: acts on a run whose log shows that it has gone wrong.
-import type { Finding, LogDigest } from '../model/digest.ts';
 import { offPlanSince } from '../logs/mismatch.ts';
 import { wrongResume } from '../logs/resume.ts';
+import type { Finding, LogDigest } from '../model/digest.ts';
 import { type Draft, halt, killJobs, liveJobs } from './draft.ts';
 import { beginRollback, distrustFrom } from './rollback.ts';
 import type { JobSnapshot, Rollback, StageSnapshot } from './snapshot.ts';

@@ -1,5 +1,5 @@
 // The startup and stall guards: acts on a run that has gone quiet.
-import { formatDuration } from '../model/quantities.ts';
+import { formatDuration } from '../model/format.ts';
 import { type Draft, liveJobs, stopJob, watchedPast } from './draft.ts';
 import { addPace, stallLimit } from './pace.ts';
 import type { JobSnapshot, StageSnapshot } from './snapshot.ts';

@@ -1,9 +1,9 @@
 // What is stored between two reads of a log. It is JSON, and a few kilobytes at most.
-import type { DialectMemory } from './parse/dialects.ts';
 import type { LogDigest, MetricPoint, Opening } from '../model/digest.ts';
 import type { PlannedStage } from '../model/stage.ts';
 import { newLossWatch, type LossWatch } from './divergence/loss-watch.ts';
 import { newPlanWatch, type PlanWatch } from './mismatch.ts';
+import type { DialectMemory } from './parse/dialects.ts';
 import { trainedLoss, type TrainedLoss } from './resume.ts';
 
 export interface LogState {

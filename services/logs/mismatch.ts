@@ -1,11 +1,11 @@
 // Checks a job's progress lines against its plan. docs/logs.md gives the rules in words.
-import { finite, type Progress } from './parse/reading.ts';
-import { evidence } from './parse/text.ts';
 import { batchAt, tokensAt, type BatchSchedule } from '../model/batch.ts';
 import type { Finding } from '../model/digest.ts';
 import { cornerSteps, rateAt, type RateSchedule } from '../model/rate.ts';
 import type { LoggedRun } from './divergence/loss-watch.ts';
 import { formatFigure } from './numbers.ts';
+import { finite, type Progress } from './parse/reading.ts';
+import { evidence } from './parse/text.ts';
 
 const RATE_TOLERANCE = 0.01;
 /** A script may leave padding out of its count of tokens. */

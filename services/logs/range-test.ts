@@ -1,6 +1,6 @@
 // The rate that a learning-rate range test suggests: a tenth of that where the loss turns up.
-import { parseNumber } from './parse/reading.ts';
 import { formatFigure, median } from './numbers.ts';
+import { parseNumber } from './parse/reading.ts';
 
 const MIN_ROWS = 5;
 

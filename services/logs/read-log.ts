@@ -1,18 +1,15 @@
 // Turns a log's new bytes into metric points and an up-to-date digest.
-import { CUES, readLines, flushReadings } from './parse/dialects.ts';
+import type { MetricPoint } from '../model/digest.ts';
 import type { LogFormat } from '../model/log-format.ts';
+import { divergenceAtLogEnd } from './divergence/index.ts';
+import { suspectSince } from './divergence/loss-watch.ts';
+import { newLog, type LogState, type ReadContext } from './log-state.ts';
+import { CUES, readLines, flushReadings } from './parse/dialects.ts';
 import { splitLines } from './parse/lines.ts';
 import type { Reading } from './parse/reading.ts';
 import { noteSign } from './parse/signs.ts';
 import { evidence } from './parse/text.ts';
-import type { MetricPoint } from '../model/digest.ts';
-import { divergenceAtLogEnd } from './divergence/index.ts';
-import { suspectSince } from './divergence/loss-watch.ts';
-import { newLog, type LogState, type ReadContext } from './log-state.ts';
 import { takeReading, type LogPass } from './take-reading.ts';
-
-export { afterTruncation, newLog } from './log-state.ts';
-export type { LogState, ReadContext } from './log-state.ts';
 
 /** Small strings are far cheaper to make and to collect than one of megabytes. */
 const BLOCK_BYTES = 64 * 1024;

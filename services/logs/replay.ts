@@ -1,10 +1,11 @@
 // Reads a whole log as the service would have, with no job to say where the log began.
-import { searchNearest, type Nearest } from './parse/nearest.ts';
 import type { LogDigest } from '../model/digest.ts';
 import { MAX_STEP } from '../model/quantities.ts';
 import type { PlannedStage } from '../model/stage.ts';
+import { type LogState, newLog } from './log-state.ts';
 import { offPlanSince } from './mismatch.ts';
-import { newLog, readLog, type LogState } from './read-log.ts';
+import { searchNearest, type Nearest } from './parse/nearest.ts';
+import { readLog } from './read-log.ts';
 
 export interface Replay {
   digest: LogDigest;

@@ -1,8 +1,6 @@
 // Judges by its opening loss whether a job goes on from the weights that it was meant to.
-import { evidence } from './parse/text.ts';
 import type { Finding, Opening } from '../model/digest.ts';
 import type { PlannedStage } from '../model/stage.ts';
-import type { LogState } from './log-state.ts';
 import {
   periodSteps,
   looksUntrained,
@@ -12,7 +10,9 @@ import {
   SMOOTHING_LINES,
   type LoggedRun,
 } from './divergence/loss-watch.ts';
+import type { LogState } from './log-state.ts';
 import { formatFigure, median } from './numbers.ts';
+import { evidence } from './parse/text.ts';
 
 const OPENING_LINES = 3;
 const AGREEING = 0.9;

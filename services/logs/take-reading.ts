@@ -1,17 +1,17 @@
 // What each kind of line does to the digest.
-import { finite, isNotFinite, type Progress, type Reading } from './parse/reading.ts';
 import { tokensAt } from '../model/batch.ts';
 import type { MetricPoint } from '../model/digest.ts';
 import type { PlannedStage } from '../model/stage.ts';
-import { divergenceAtStageEnd, watchLoss } from './divergence/index.ts';
 import { nanDivergence } from './divergence/gaps.ts';
-import type { LogState, ReadContext } from './log-state.ts';
+import { divergenceAtStageEnd, watchLoss } from './divergence/index.ts';
 import { periodSteps, newLossWatch, SETTLING_LINES } from './divergence/loss-watch.ts';
-import { noteLoad, watchPlan } from './mismatch.ts';
-import { median, pushToWindow } from './numbers.ts';
-import { judgeResume, noteOpening, trainedLoss } from './resume.ts';
 import { resumeWatch } from './divergence/spikes.ts';
 import { unmaskLoss, zerosAtNanValidation } from './divergence/zeros.ts';
+import type { LogState, ReadContext } from './log-state.ts';
+import { noteLoad, watchPlan } from './mismatch.ts';
+import { median, pushToWindow } from './numbers.ts';
+import { finite, isNotFinite, type Progress, type Reading } from './parse/reading.ts';
+import { judgeResume, noteOpening, trainedLoss } from './resume.ts';
 
 /** One call's working copy of the state. */
 export interface LogPass extends LogState {

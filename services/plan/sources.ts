@@ -1,8 +1,9 @@
 // Which of a parent's checkpoints `at`, `pairs` and `rollback` mean.
 import { MAX_STAGES } from '../definition/fields.ts';
 import { type BatchSchedule, lastStepWithin, stepAtTokens, tokensAt } from '../model/batch.ts';
+import { formatTokens } from '../model/format.ts';
 import { nearestMultiple, shareOfSteps } from '../model/milestones.ts';
-import { formatTokens, MAX_STEP, parseAmount } from '../model/quantities.ts';
+import { MAX_STEP, parseAmount } from '../model/quantities.ts';
 import { type Group, structurePath, TOO_MANY_STAGES } from './groups.ts';
 import { earliestWhere, type LineageStage, stageThatSaves } from './lineage.ts';
 import { type MistakeSet, refusePlan, unlessUnplannable, Unplannable } from './report.ts';

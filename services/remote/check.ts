@@ -1,7 +1,7 @@
 // `anneal cluster check`: tries what Anneal relies on, and says how to mend what fails.
 import { shell } from '../../generated/shell.ts';
 import type { CheckResult, CheckFinding } from '../contract/check-result.ts';
-import { formatDuration } from '../model/quantities.ts';
+import { formatDuration } from '../model/format.ts';
 import { quote, quoteAll } from '../model/quote.ts';
 import { targetOf, type ClusterConfig, type Target } from '../schedulers/cluster.ts';
 import { oneLine } from '../schedulers/common.ts';

@@ -1,6 +1,7 @@
 // Catches, before anything is submitted, a job that the cluster would refuse or never start.
 import { closest, distance } from 'fastest-levenshtein';
-import { formatDuration, parseDuration } from '../model/quantities.ts';
+import { formatDuration } from '../model/format.ts';
+import { parseDuration } from '../model/quantities.ts';
 import type { Resources } from '../model/stage.ts';
 import type { Target } from './cluster.ts';
 import { schedulers } from './index.ts';

@@ -1,5 +1,5 @@
 // What Megatron-LM and Megatron-Bridge get wrong alike, since both are built on Megatron Core.
-import { formatRate } from '../model/quantities.ts';
+import { formatRate } from '../model/format.ts';
 import type { Remark, PlannedRun } from './trainer.ts';
 
 /** The optimizer's saved groups hold the peak and the minimum, and are now looked up by them. */

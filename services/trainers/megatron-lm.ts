@@ -1,5 +1,6 @@
 // NVIDIA/Megatron-LM.
-import { formatTokens, parseTokens } from '../model/quantities.ts';
+import { formatTokens } from '../model/format.ts';
+import { parseTokens } from '../model/quantities.ts';
 import { reviewBounds, reviewSampler } from './megatron-core.ts';
 import {
   barredSteps,

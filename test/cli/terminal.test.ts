@@ -1,7 +1,8 @@
 import fc from 'fast-check';
 import stringWidth from 'string-width';
 import { expect, test } from 'vitest';
-import { bytes, compact, percent, span } from '../../services/cli/terminal/figures.ts';
+import { compact, span } from '../../services/cli/terminal/figures.ts';
+import { formatBytes, formatPercent } from '../../services/model/format.ts';
 import { table } from '../../services/cli/terminal/table.ts';
 import { escaped, plain, render, toned, wrap } from '../../services/cli/terminal/text.ts';
 import { CONTROL, HOSTILE } from './support.ts';
@@ -75,7 +76,7 @@ test('a table never overruns its terminal', () => {
 test('figures', () => {
   expect([0, 59.6, 5400, 86_400, 90_000].map(span)).toEqual(['0s', '1m', '1h 30m', '1d', '1d 1h']);
   expect([7.064e12, 250e9, 512].map(compact)).toEqual(['7.064T', '250B', '512']);
-  expect([0, 1500, 2.5e12].map(bytes)).toEqual(['0 B', '1.5 kB', '2.5 TB']);
-  expect([999_999, 999.6e9].map(bytes)).toEqual(['1 MB', '1 TB']);
-  expect([0.29, 0.999, 1].map(percent)).toEqual(['29%', '99%', '100%']);
+  expect([0, 1500, 2.5e12].map(formatBytes)).toEqual(['0 B', '1.5 kB', '2.5 TB']);
+  expect([999_999, 999.6e9].map(formatBytes)).toEqual(['1 MB', '1 TB']);
+  expect([0.29, 0.999, 1].map(formatPercent)).toEqual(['29%', '99%', '100%']);
 });

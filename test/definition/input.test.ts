@@ -5,12 +5,8 @@ import { stringify } from 'yaml';
 import { exportDefinition, readDefinition } from '../../services/definition/index.ts';
 import { mapSecrets } from '../../services/definition/secrets.ts';
 import { MAX_LIST_BYTES, mixLists } from '../../services/trainers/data-list.ts';
-import {
-  formatDuration,
-  formatTokens,
-  parseAmount,
-  parseDuration,
-} from '../../services/model/quantities.ts';
+import { formatDuration, formatTokens } from '../../services/model/format.ts';
+import { parseAmount, parseDuration } from '../../services/model/quantities.ts';
 import { campaign, fixture, main, mistakesOf, planText } from '../plan/support.ts';
 
 const example = fixture('design-example.yaml');

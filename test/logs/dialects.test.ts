@@ -1,6 +1,6 @@
 // Lines in the shape that each trainer prints.
 import { describe, expect, test } from 'vitest';
-import { newLog } from '../../services/logs/read-log.ts';
+import { newLog } from '../../services/logs/log-state.ts';
 import {
   BATCH,
   bar,

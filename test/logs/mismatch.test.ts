@@ -1,6 +1,6 @@
 import { describe, expect, test } from 'vitest';
 import { batchAt, batchSchedule } from '../../services/model/batch.ts';
-import { afterTruncation } from '../../services/logs/read-log.ts';
+import { afterTruncation } from '../../services/logs/log-state.ts';
 import { rateAt } from '../../services/model/rate.ts';
 import {
   BATCH,

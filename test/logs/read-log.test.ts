@@ -1,6 +1,7 @@
 import fc from 'fast-check';
 import { describe, expect, test } from 'vitest';
-import { afterTruncation, newLog, readLog } from '../../services/logs/read-log.ts';
+import { afterTruncation, newLog } from '../../services/logs/log-state.ts';
+import { readLog } from '../../services/logs/read-log.ts';
 import {
   BATCH,
   deepSpeedLine,

@@ -1,6 +1,6 @@
 // Kinds of log that real trainers write, each with its built-in format and with a user's pattern.
 import { describe, expect, test } from 'vitest';
-import { newLog } from '../../services/logs/read-log.ts';
+import { newLog } from '../../services/logs/log-state.ts';
 import {
   bar,
   cooldownRate,

@@ -1,7 +1,7 @@
 // States that version 0.1.0 stored, each after 100 calm steps and in the middle of a line.
 import { readFileSync } from 'node:fs';
 import { expect, test } from 'vitest';
-import { newLog } from '../../services/logs/read-log.ts';
+import { newLog } from '../../services/logs/log-state.ts';
 import { deepSpeedLine, patternStage, read, steps } from './support.ts';
 
 const stored = JSON.parse(

@@ -1,6 +1,7 @@
 import { batchSchedule } from '../../services/model/batch.ts';
 import type { MetricPoint } from '../../services/model/digest.ts';
-import { newLog, readLog, type LogState, type ReadContext } from '../../services/logs/read-log.ts';
+import { type LogState, newLog, type ReadContext } from '../../services/logs/log-state.ts';
+import { readLog } from '../../services/logs/read-log.ts';
 import type { RateSchedule } from '../../services/model/rate.ts';
 import type { PlannedStage, Training } from '../../services/model/stage.ts';
 

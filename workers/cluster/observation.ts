@@ -1,7 +1,8 @@
 // Turns one scan, and the poll before it, into what is new about a campaign.
+import { afterTruncation, newLog } from '../../services/logs/log-state.ts';
 import { signsIn } from '../../services/logs/parse/signs.ts';
 import { plainText } from '../../services/logs/parse/text.ts';
-import { afterTruncation, newLog, readLog } from '../../services/logs/read-log.ts';
+import { readLog } from '../../services/logs/read-log.ts';
 import { type JobFacts, VOID_CLAIM } from '../../services/model/facts.ts';
 import type { JobScan, LogScan, Scan } from '../../services/remote/cluster/scan.ts';
 import type { Scheduler } from '../../services/schedulers/scheduler.ts';

@@ -2,8 +2,9 @@
 import { posix } from 'node:path';
 import { shell } from '../../../generated/shell.ts';
 import { batchSchedule } from '../../model/batch.ts';
+import { formatRate } from '../../model/format.ts';
 import { quoted } from '../../model/mistakes.ts';
-import { formatRate, parseNumber } from '../../model/quantities.ts';
+import { parseNumber } from '../../model/quantities.ts';
 import { quote } from '../../model/quote.ts';
 import type { Resources } from '../../model/stage.ts';
 import { megatronDeepSpeed as trainer } from '../../trainers/megatron-deepspeed/index.ts';

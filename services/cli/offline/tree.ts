@@ -1,7 +1,7 @@
 // A plan as a tree of stages, one a line.
 import { plainText } from '../../logs/parse/text.ts';
+import { formatRate, formatTokens } from '../../model/format.ts';
 import { formatMistake } from '../../model/mistakes.ts';
-import { formatRate, formatTokens } from '../../model/quantities.ts';
 import type { DescribedPlan, PlanStage } from '../../plan/describe.ts';
 import { mixShare } from '../terminal/figures.ts';
 

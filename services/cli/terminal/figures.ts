@@ -1,8 +1,6 @@
 // Figures as people read them. Null passes through, for a table to show as a dash.
 import { toned, type Span, type Tone } from './text.ts';
 
-export { formatNodeHours as hours, formatPercent as percent } from '../../model/quantities.ts';
-
 const UNITS = [
   ['d', 86_400],
   ['h', 3600],
@@ -19,12 +17,6 @@ export function compact(count: number | null): string | null {
 
 export function fixed(value: number | null, digits = 4): string | null {
   return value === null ? null : value.toFixed(digits);
-}
-
-export function bytes(count: number): string {
-  const rounded = Number(count.toPrecision(3));
-  const power = Math.min(5, Math.floor(Math.log10(Math.max(rounded, 1)) / 3));
-  return `${Number((rounded / 1000 ** power).toPrecision(3))} ${['', ...'kMGTP'][power]}B`;
 }
 
 /** A dataset's part of a mix, which can be well under 1%. */

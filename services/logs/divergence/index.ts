@@ -1,8 +1,8 @@
 // Judges a run's losses, one progress line at a time. docs/logs.md gives the rules in words.
+import { pushToWindow } from '../numbers.ts';
 import { isNotFinite, type Progress } from '../parse/reading.ts';
 import { gapAtEnd, nanDivergence, watchGap, watchOverflow } from './gaps.ts';
 import { SMOOTHING_LINES, type Divergence, type LossWatch, type LoggedRun } from './loss-watch.ts';
-import { pushToWindow } from '../numbers.ts';
 import { riseAtLogEnd, riseAtStageEnd, watchLevel } from './spikes.ts';
 import { swingAtStageEnd, watchSwing } from './swings.ts';
 import { noteZero, watchZeros, zerosAtEnd } from './zeros.ts';

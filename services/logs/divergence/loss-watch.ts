@@ -1,7 +1,7 @@
 // What is remembered of a run's losses, and what the rules that judge them have in common.
-import { evidence } from '../parse/text.ts';
 import type { LogDigest } from '../../model/digest.ts';
 import type { PlannedStage } from '../../model/stage.ts';
+import { evidence } from '../parse/text.ts';
 
 export type Divergence = NonNullable<LogDigest['divergence']>;
 

@@ -1,6 +1,7 @@
 // Follows the usual level of a loss, and judges a rise above it.
-import { evidence } from '../parse/text.ts';
 import type { PlannedStage } from '../../model/stage.ts';
+import { formatFigure, median } from '../numbers.ts';
+import { evidence } from '../parse/text.ts';
 import {
   periodSteps,
   newLossWatch,
@@ -13,7 +14,6 @@ import {
   type Rise,
   type LoggedRun,
 } from './loss-watch.ts';
-import { formatFigure, median } from '../numbers.ts';
 import { confirmsWreck, newWreck } from './wrecks.ts';
 
 /** The usual level follows a lower loss at once, and a higher one over this many steps. */

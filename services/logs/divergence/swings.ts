@@ -1,4 +1,5 @@
 // Judges a loss that swings wildly. Its every dip would end a rise, or pass for a recovery.
+import { formatFigure } from '../numbers.ts';
 import {
   periodSteps,
   newStreak,
@@ -11,7 +12,6 @@ import {
   type LoggedRun,
   type Swing,
 } from './loss-watch.ts';
-import { formatFigure } from '../numbers.ts';
 
 /** A wild loss is so many times the low, and so far above it. A token's mean loss varies less. */
 const WILD = { times: 5, above: 2 * RUINOUS_RISE };

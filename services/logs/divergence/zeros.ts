@@ -1,5 +1,6 @@
 // Tells a true loss of 0 from a NaN. Hugging Face's Trainer leaves NaN losses out of its mean, and
 // so prints 0 once all of them are.
+import { median } from '../numbers.ts';
 import { finite, isNotFinite, type Progress } from '../parse/reading.ts';
 import { LINES_WITHOUT_LOSS, extendGap } from './gaps.ts';
 import {
@@ -10,7 +11,6 @@ import {
   type LoggedRun,
   type Streak,
 } from './loss-watch.ts';
-import { median } from '../numbers.ts';
 
 /** PyTorch's loss scale starts at 2^16, so its first skips are over before this. */
 const STEPS_OF_ZERO = 20;

@@ -1,7 +1,7 @@
 // One way to read lines, whatever the format.
+import type { LogFormat } from '../../model/log-format.ts';
 import { ANNEAL_CUE, readAnneal } from './anneal.ts';
 import { FATAL_CUE, readFatal } from './fatal.ts';
-import type { LogFormat } from '../../model/log-format.ts';
 import {
   HUGGINGFACE_CUE,
   newHuggingFaceMemory,

@@ -1,8 +1,8 @@
 // The lines of Hugging Face's Trainer. It prints its figures as a dictionary with no step in it:
 // `{'loss': 2.3, 'grad_norm': 1.2, ...}` in transformers 4, and with quoted values in 5. The step
 // is on the progress bar, if there is one.
-import { evidence } from './text.ts';
 import { isStep, progressAt, readFigure, type Progress, type Reading } from './reading.ts';
+import { evidence } from './text.ts';
 
 /** Every line that `readHuggingFace` knows holds one of these. */
 export const HUGGINGFACE_CUE = /loss|%\||^ +$|global step|batch size|checkpoint|Running Eval/;

@@ -1,6 +1,6 @@
 // Finds the line most like a progress line in a log that was not understood, and what would read it.
-import { type DialectMemory, readLines, flushReadings } from './dialects.ts';
 import type { LogFormat } from '../../model/log-format.ts';
+import { type DialectMemory, readLines, flushReadings } from './dialects.ts';
 import { splitLines } from './lines.ts';
 import { evidence } from './text.ts';
 

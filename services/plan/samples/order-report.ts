@@ -1,6 +1,6 @@
 // What the plan says of each stage's sample order: its figures, and why samples repeat.
 import { batchAt, samplesAt } from '../../model/batch.ts';
-import { formatTokens } from '../../model/quantities.ts';
+import { formatTokens } from '../../model/format.ts';
 import { warn } from '../scope.ts';
 import type { UnfinishedStage } from '../unfinished.ts';
 import { continuesOrder, poolAt } from './pools.ts';

@@ -1,13 +1,8 @@
 // The three ways that a stage comes by a curve: a new one, its parent's, or a cooldown.
 import type { Settings } from '../../definition/settings.ts';
 import { type BatchSchedule, samplesAt, stepAtSamples } from '../../model/batch.ts';
-import {
-  formatRate,
-  isPercent,
-  MAX_STEP,
-  parseAmount,
-  parseShare,
-} from '../../model/quantities.ts';
+import { formatRate } from '../../model/format.ts';
+import { isPercent, MAX_STEP, parseAmount, parseShare } from '../../model/quantities.ts';
 import { type Decay, type InfiniteDecay, isEndless, type RateSchedule } from '../../model/rate.ts';
 import { fail, type Scope } from '../scope.ts';
 import { type StageStart, stepAfter, stepAt } from '../span.ts';

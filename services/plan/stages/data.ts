@@ -1,8 +1,9 @@
 // Shares over datasets, and what a lineage has trained on so far.
 import type { Mix } from '../../definition/settings.ts';
 import { type BatchSchedule, tokensAt } from '../../model/batch.ts';
+import { formatTokens } from '../../model/format.ts';
 import { formatPath, quoted } from '../../model/mistakes.ts';
-import { formatTokens, parseShare, parseTokens } from '../../model/quantities.ts';
+import { parseShare, parseTokens } from '../../model/quantities.ts';
 import type { DataMix, DataPart } from '../../model/stage.ts';
 import { SHARE_TOLERANCE } from '../../trainers/data-list.ts';
 import type { SourceInLineage } from '../expand.ts';

@@ -1,7 +1,7 @@
 // Which curve a stage gets, and the slips that it shows.
 import { batchAt, batchSchedule, samplesAt } from '../../model/batch.ts';
 import { extend } from '../../model/extend.ts';
-import { formatRate } from '../../model/quantities.ts';
+import { formatRate } from '../../model/format.ts';
 import { isEndless, rateAt, type RateSchedule } from '../../model/rate.ts';
 import type { Trainer } from '../../trainers/trainer.ts';
 import type { SourceInLineage } from '../expand.ts';

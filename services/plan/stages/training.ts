@@ -2,7 +2,8 @@
 import type { Variant } from '../../definition/schema.ts';
 import { stepAtSamples, tokensAt } from '../../model/batch.ts';
 import { extend } from '../../model/extend.ts';
-import { formatRate, parseShare } from '../../model/quantities.ts';
+import { formatRate } from '../../model/format.ts';
+import { parseShare } from '../../model/quantities.ts';
 import { rateAt } from '../../model/rate.ts';
 import type { PlannedStage, Recovery, Resources } from '../../model/stage.ts';
 import type { PlannedRun } from '../../trainers/trainer.ts';

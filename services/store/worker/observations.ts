@@ -1,5 +1,5 @@
 // Stores what one scan has shown of one campaign, all of it or none.
-import type { LogState } from '../../logs/read-log.ts';
+import type { LogState } from '../../logs/log-state.ts';
 import type { MetricPoint } from '../../model/digest.ts';
 import type { Change } from '../campaigns/change.ts';
 import type { Tx } from '../db.ts';

@@ -1,5 +1,5 @@
 // What a cluster's worker watches: the stages with a job on the cluster, and external runs.
-import type { LogState } from '../../logs/read-log.ts';
+import type { LogState } from '../../logs/log-state.ts';
 import { extend } from '../../model/extend.ts';
 import type { PlannedStage } from '../../model/stage.ts';
 import { withSpecs } from '../campaigns/specs.ts';

@@ -4,13 +4,13 @@ import { formatCount, formatLoss, formatRate } from '../lib/format.ts';
 import { useSharedState } from '../lib/shared-state.ts';
 import { theme } from '../lib/theme.ts';
 import { formatPosition } from './Axis.tsx';
+import type { Viewport } from './ZoomPanel.tsx';
 import { hoverHandlers, highlighted, type Hover } from './hover.ts';
 import type { ChartLayer } from './layers.ts';
 import { extentOf, pointNear, type ValueFit } from './lines.ts';
 import { heightAt, type ChartScene } from './paint.ts';
 import { createPlot, type Plot } from './plot.ts';
 import { clamp, pixelAt, valueAt } from './range.ts';
-import type { Viewport } from './ZoomPanel.tsx';
 
 const QUANTITIES = {
   loss: {

@@ -4,9 +4,9 @@ import type { QueryResult } from '../api/use-resource.ts';
 import { Loaded } from '../components/Loaded.tsx';
 import { Toggle } from '../components/Toggle.tsx';
 import { Chart } from './Chart.tsx';
+import type { Viewport } from './ZoomPanel.tsx';
 import { lossLayers, rateLayers } from './layers.ts';
 import { useSampled } from './use-sampled.ts';
-import type { Viewport } from './ZoomPanel.tsx';
 
 interface LoggedChartsProps extends Viewport {
   campaign: string;

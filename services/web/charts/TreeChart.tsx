@@ -4,13 +4,13 @@ import { styleOf } from '../components/states.ts';
 import { formatCount, formatLoss, formatTokens } from '../lib/format.ts';
 import { navigate } from '../lib/location.ts';
 import { useSharedState } from '../lib/shared-state.ts';
+import { TreeLabels } from './TreeLabels.tsx';
+import type { Viewport } from './ZoomPanel.tsx';
 import { hoverHandlers, highlighted, type Hover } from './hover.ts';
 import { pixelAt } from './range.ts';
 import type { TreeStage } from './stage-tree.ts';
 import { barAt, treeHeight, treeLayout, TRUNK_GLYPH_SIZE, type StageBar } from './tree-layout.ts';
 import { groupPaths, pathsOf, tickPath } from './tree-paths.ts';
-import { TreeLabels } from './TreeLabels.tsx';
-import type { Viewport } from './ZoomPanel.tsx';
 
 interface TreeChartProps extends Viewport {
   /** The places of each stage's complete checkpoints, in rising order. */

@@ -6,11 +6,11 @@ import { Panel } from '../components/Panel.tsx';
 import { useWidth } from '../lib/hooks.ts';
 import { Axis, formatPosition } from './Axis.tsx';
 import { Cursor } from './Cursor.tsx';
+import { Tooltip } from './Tooltip.tsx';
 import { listenForGestures } from './gestures.ts';
 import { hover, setHover, highlighted } from './hover.ts';
 import { frameOf, panned, zoomed, type Frame, type Range } from './range.ts';
 import { branchesOf, rangeAround, type StageTree } from './stage-tree.ts';
-import { Tooltip } from './Tooltip.tsx';
 import { useZoom } from './use-zoom.ts';
 
 /** What the tree and each chart are drawn from. */

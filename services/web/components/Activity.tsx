@@ -5,8 +5,8 @@ import { links } from '../lib/links.ts';
 import { Glyph } from './Glyph.tsx';
 import { Newest } from './Newest.tsx';
 import { Panel } from './Panel.tsx';
-import type { DisplayState } from './states.ts';
 import { Time } from './Time.tsx';
+import type { DisplayState } from './states.ts';
 
 /** Checkpoints and routine job events would drown these, and have views of their own. */
 const TYPES = [

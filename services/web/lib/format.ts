@@ -1,3 +1,5 @@
+import * as plain from '../../model/format.ts';
+
 /** Stands for a figure that is not known. */
 export const NONE = '–';
 
@@ -15,32 +17,17 @@ export function plural(count: number, noun: string): string {
   return `${formatCount(count)} ${noun}${count === 1 ? '' : 's'}`;
 }
 
-function scaled(value: number, suffixes: string[], digits: number): string {
-  const rounded = Number(value.toPrecision(digits));
-  const thousands = Math.floor(Math.log10(Math.max(1, Math.abs(rounded))) / 3);
-  const power = Math.min(thousands, suffixes.length - 1);
-  return `${Number((rounded / 1000 ** power).toPrecision(digits))}${suffixes[power]}`;
+export function formatTokens(tokens: Figure, digits?: number): string {
+  return known((value) => plain.formatTokens(value, digits))(tokens);
 }
 
-/** As a definition writes them: `7.064T`. */
-export function formatTokens(tokens: Figure, digits = 4): string {
-  return known((value) => scaled(value, ['', 'K', 'M', 'B', 'T'], digits))(tokens);
-}
-
-export const formatBytes = known((value) =>
-  scaled(value, [' B', ' kB', ' MB', ' GB', ' TB', ' PB'], 3),
-);
+export const formatBytes = known(plain.formatBytes);
+export const formatRate = known(plain.formatRate);
+export const formatPercent = known(plain.formatPercent);
 
 export const formatLoss = known((value) =>
   Math.abs(value) >= 1000 ? value.toExponential(2) : value.toFixed(4),
 );
-
-export const formatRate = known((value) =>
-  value === 0 ? '0' : Number(value.toPrecision(3)).toExponential(),
-);
-
-/** Rounds down, so that 100% means done. */
-export const formatPercent = known((share) => `${Math.floor(share * 100 + 1e-9)}%`);
 
 export const formatHours = known((hours) =>
   hours >= 100 ? grouped.format(hours) : String(Number(hours.toPrecision(hours >= 1 ? 3 : 2))),
@@ -48,17 +35,8 @@ export const formatHours = known((hours) =>
 
 /** The two largest units: `3d 4h`. */
 export const formatDuration = known((ms) => {
-  const seconds = Math.max(0, Math.round(ms / 1000));
-  const parts = [
-    [Math.floor(seconds / 86_400), 'd'],
-    [Math.floor(seconds / 3600) % 24, 'h'],
-    [Math.floor(seconds / 60) % 60, 'm'],
-    [seconds % 60, 's'],
-  ] as const;
-  const first = parts.findIndex(([count]) => count > 0);
-  if (first < 0) return ms > 0 ? '<1s' : '0s';
-  const shown = parts.slice(first, first + 2).filter(([count]) => count > 0);
-  return shown.map((part) => part.join('')).join(' ');
+  const whole = Math.round(ms / 1000) * 1000;
+  return whole === 0 && ms > 0 ? '<1s' : plain.formatDuration(whole);
 });
 
 /** `5m ago`, or `in 3d 4h`. */

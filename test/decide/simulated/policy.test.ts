@@ -1,6 +1,6 @@
 // Whole campaigns, with the real planner, on a simulated cluster.
 import { describe, expect, test } from 'vitest';
-import { newLog } from '../../../services/logs/read-log.ts';
+import { newLog } from '../../../services/logs/log-state.ts';
 import { planOf, simulateAnneal } from '../../support/simulation/anneal.ts';
 import { createCluster } from '../../support/simulation/cluster.ts';
 import { EMPTY_DIGEST, planStage } from '../support/stages.ts';

@@ -1,5 +1,5 @@
 // A run is written as a list: a loss or a line's figures for each logged step, and any other text.
-import { newLog } from '../../../services/logs/read-log.ts';
+import { newLog } from '../../../services/logs/log-state.ts';
 import { deepSpeedLine, patternStage, read, stageOf, titanLine } from '../support.ts';
 
 /** `count` lines, which go through `rows` in turn. */

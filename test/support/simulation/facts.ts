@@ -1,6 +1,6 @@
 // What a look at the simulated cluster shows of a job, in the terms that `decide` takes.
 import type { JobSnapshot } from '../../../services/decide/snapshot.ts';
-import { newLog } from '../../../services/logs/read-log.ts';
+import { newLog } from '../../../services/logs/log-state.ts';
 import type { SimCluster, SimJob } from './cluster.ts';
 
 const CAUSES = { walltime: 'walltime', node_failure: 'node_failure', deleted: 'deleted' };

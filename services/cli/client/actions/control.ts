@@ -1,6 +1,7 @@
 // pause, resume, cancel, retry, rollback and release.
 import type { Campaign, Pin, Stage } from '../../../contract/index.ts';
-import { bytes, counted } from '../../terminal/figures.ts';
+import { formatBytes } from '../../../model/format.ts';
+import { counted } from '../../terminal/figures.ts';
 import { toned, type Line } from '../../terminal/text.ts';
 import { routeTo, type Route } from '../address.ts';
 import { Failure } from '../failure.ts';
@@ -91,7 +92,7 @@ export async function release(
     if (pin.lastCopy && !flags.yes && !input.isTTY) {
       throw new Failure('conflict', `${warning} Give --yes to delete it.`);
     }
-    const question = `Delete ${pin.path} (${bytes(pin.bytes)})?`;
+    const question = `Delete ${pin.path} (${formatBytes(pin.bytes)})?`;
     await confirm(session, flags, pin.lastCopy ? `${warning}\n${question}` : question);
   }
   const released = await api.send<Stage>('POST', [...routeTo(name, stage), 'release']);

@@ -1,5 +1,6 @@
 import type { Attention, Campaign, Stage, Usage } from '../../../contract/index.ts';
-import { compact, fixed, hours, percent, span, timeLeft } from '../../terminal/figures.ts';
+import { formatNodeHours, formatPercent } from '../../../model/format.ts';
+import { compact, fixed, span, timeLeft } from '../../terminal/figures.ts';
 import { NONE, table, tableRows } from '../../terminal/table.ts';
 import { hanging, toned, widthOf, wrap, type Line } from '../../terminal/text.ts';
 import { barLength, progressOf, stateLabel } from './states.ts';
@@ -14,8 +15,10 @@ export function stepsOf({ kind, step, endStep }: Stage): string | null {
 }
 
 export function usageOf(usage: Usage, budget: Campaign['budget'] = null): string {
-  const parts = [`${hours(usage.nodeHours)}${budget ? ` of ${budget.nodeHours}` : ''} node-hours`];
-  if (usage.lostNodeHours > 0) parts.push(`${percent(usage.lostShare)} lost`);
+  const parts = [
+    `${formatNodeHours(usage.nodeHours)}${budget ? ` of ${budget.nodeHours}` : ''} node-hours`,
+  ];
+  if (usage.lostNodeHours > 0) parts.push(`${formatPercent(usage.lostShare)} lost`);
   if (usage.queuedSeconds >= 1) parts.push(`${span(usage.queuedSeconds)} queued`);
   return parts.join(', ');
 }
@@ -107,7 +110,12 @@ export function campaignsView(campaigns: Campaign[], { width }: TableRoom): Line
       { title: 'DONE', right: length === 0, cell: (campaign) => progressOf(campaign, length) },
       { title: 'LOSS', right: true, drop: 1, cell: ({ loss }) => fixed(loss) },
       { title: 'LEFT', right: true, drop: 2, cell: (each) => timeLeft(each.estimatedFinish) },
-      { title: 'NODE-HOURS', right: true, drop: 4, cell: ({ usage }) => hours(usage.nodeHours) },
+      {
+        title: 'NODE-HOURS',
+        right: true,
+        drop: 4,
+        cell: ({ usage }) => formatNodeHours(usage.nodeHours),
+      },
     ],
     width,
     {

@@ -1,7 +1,8 @@
 // What a campaign leaves behind: jobs, checkpoints, pins, revisions and events.
 import type { Checkpoint, Event, Job, Pin, Revision } from '../../../contract/index.ts';
 import type { SuspectHost } from '../../../contract/index.ts';
-import { bytes, compact, hours, moment, span } from '../../terminal/figures.ts';
+import { formatBytes, formatNodeHours } from '../../../model/format.ts';
+import { compact, moment, span } from '../../terminal/figures.ts';
 import { NONE, table, type Column } from '../../terminal/table.ts';
 import type { Output } from '../../terminal/terminal.ts';
 import { hanging, pad, toned, widthOf, type Line } from '../../terminal/text.ts';
@@ -28,7 +29,7 @@ export function jobsView(jobs: Job[], out: Output, { withStage = true } = {}): L
     { title: 'STEPS', right: true, drop: 2, cell: stepsRun },
     { title: 'STARTED', drop: 5, cell: (job) => moment(job.startedAt, out.isTerminal) },
     { title: 'RAN', right: true, drop: 3, cell: ranFor },
-    { title: 'NODE-HOURS', right: true, drop: 4, cell: (job) => hours(job.nodeHours) },
+    { title: 'NODE-HOURS', right: true, drop: 4, cell: (job) => formatNodeHours(job.nodeHours) },
   ];
   return table(jobs, columns.slice(withStage ? 0 : 1), out.width, {
     title: 'DETAIL',
@@ -70,7 +71,7 @@ export function pinsView(pins: Pin[], out: Output): Line[] {
     { title: 'STATE', drop: 1, cell: ({ state }) => stateLabel(state) },
     { title: 'PARENT', drop: 3, cell: ({ parent }) => parent },
     { title: 'STEP', right: true, drop: 2, cell: ({ step }) => step?.toString() },
-    { title: 'SIZE', right: true, cell: (pin) => bytes(pin.bytes) },
+    { title: 'SIZE', right: true, cell: (pin) => formatBytes(pin.bytes) },
     { title: 'LAST-COPY', cell: ({ lastCopy }) => (lastCopy ? toned('yellow', 'yes') : 'no') },
     { title: 'PATH', drop: 4, cell: ({ path }) => path },
   ];

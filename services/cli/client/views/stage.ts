@@ -1,6 +1,14 @@
 import type { Job, StageDetail } from '../../../contract/index.ts';
-import { bytes, compact, counted, fixed, mixShare } from '../../terminal/figures.ts';
-import { moment, span, timeLeft } from '../../terminal/figures.ts';
+import { formatBytes } from '../../../model/format.ts';
+import {
+  compact,
+  counted,
+  fixed,
+  mixShare,
+  moment,
+  span,
+  timeLeft,
+} from '../../terminal/figures.ts';
 import { facts } from '../../terminal/table.ts';
 import type { Output } from '../../terminal/terminal.ts';
 import { toned, wrap, type Line } from '../../terminal/text.ts';
@@ -32,7 +40,7 @@ export function stageView(stage: StageDetail & { jobs: Job[] }, out: Output): Li
         ['Left', timeLeft(stage.estimatedFinish)],
         ['Saved', savedStep !== null && `step ${savedStep}, at ${at(stage.savedAt)}`],
         ['From', source && `${source}${stage.sourceAbandoned ? ', since abandoned' : ''}`],
-        ['Pinned', pinnedBytes !== null && bytes(pinnedBytes)],
+        ['Pinned', pinnedBytes !== null && formatBytes(pinnedBytes)],
         ['Data', plan.data.map(({ dataset, share }) => `${dataset} ${mixShare(share)}`).join(', ')],
         ['Resources', resources.filter(Boolean).join(' ')],
         ['Used', usageOf(stage.usage)],

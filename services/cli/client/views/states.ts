@@ -1,4 +1,5 @@
-import { bar, percent } from '../../terminal/figures.ts';
+import { formatPercent } from '../../../model/format.ts';
+import { bar } from '../../terminal/figures.ts';
 import { toned, type Span, type Tone } from '../../terminal/text.ts';
 
 const TONES: [Tone, string[]][] = [
@@ -27,8 +28,8 @@ export function progressOf(
   length: number,
 ): Span[] | null {
   if (progress === null) return null;
-  if (length === 0) return [{ text: percent(progress) }];
-  return [...bar(progress, length, toneOf(state)), { text: percent(progress).padStart(5) }];
+  if (length === 0) return [{ text: formatPercent(progress) }];
+  return [...bar(progress, length, toneOf(state)), { text: formatPercent(progress).padStart(5) }];
 }
 
 /** How long a bar in a table is. A pipe and a narrow terminal get none. */

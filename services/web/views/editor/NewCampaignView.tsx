@@ -12,10 +12,10 @@ import { plural } from '../../lib/format.ts';
 import { links } from '../../lib/links.ts';
 import { navigate } from '../../lib/location.ts';
 import { DefinitionPanel } from './DefinitionPanel.tsx';
-import { diagnosticsOf } from './diagnostics.ts';
 import { DryRunStatus } from './DryRunStatus.tsx';
 import { OpenFile } from './OpenFile.tsx';
 import { PlanPreview } from './PlanPreview.tsx';
+import { diagnosticsOf } from './diagnostics.ts';
 import { useUnsavedText } from './unsaved-text.ts';
 import { useDryRun } from './use-dry-run.ts';
 

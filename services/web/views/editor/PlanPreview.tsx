@@ -1,10 +1,10 @@
 import { useMemo, useState, type ReactElement } from 'react';
 import type { Curve, Plan, PlanStage } from '../../../contract/index.ts';
 import { Chart } from '../../charts/Chart.tsx';
-import { rateLayers } from '../../charts/layers.ts';
-import { stageTreeOf } from '../../charts/stage-tree.ts';
 import { TreeChart } from '../../charts/TreeChart.tsx';
 import { ZoomPanel } from '../../charts/ZoomPanel.tsx';
+import { rateLayers } from '../../charts/layers.ts';
+import { stageTreeOf } from '../../charts/stage-tree.ts';
 import { Code } from '../../components/Code.tsx';
 import { Empty } from '../../components/Empty.tsx';
 import { Skeleton } from '../../components/Loaded.tsx';

@@ -13,11 +13,11 @@ import { PageHead } from '../../components/PageHead.tsx';
 import { links } from '../../lib/links.ts';
 import { navigate } from '../../lib/location.ts';
 import { DefinitionPanel } from './DefinitionPanel.tsx';
-import { diagnosticsOf } from './diagnostics.ts';
 import { DifferencePanel, summaryOf } from './DifferencePanel.tsx';
 import { DryRunStatus } from './DryRunStatus.tsx';
 import { OpenFile } from './OpenFile.tsx';
 import { PlanPreview } from './PlanPreview.tsx';
+import { diagnosticsOf } from './diagnostics.ts';
 import { useUnsavedText } from './unsaved-text.ts';
 import { useDryRun } from './use-dry-run.ts';
 

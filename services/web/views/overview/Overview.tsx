@@ -8,10 +8,10 @@ import { Icon } from '../../components/Icon.tsx';
 import { PageHead } from '../../components/PageHead.tsx';
 import { plural } from '../../lib/format.ts';
 import { links } from '../../lib/links.ts';
-import type { AttentionItem } from './attention.ts';
 import { CampaignList } from './CampaignList.tsx';
 import { ClusterHealth } from './ClusterHealth.tsx';
 import { NeedsYou } from './NeedsYou.tsx';
+import type { AttentionItem } from './attention.ts';
 
 export interface OverviewProps {
   campaigns: QueryResult<Campaign[]>;

@@ -11,8 +11,8 @@ import { Skeleton } from '../../components/Loaded.tsx';
 import { Notice } from '../../components/Notice.tsx';
 import { Panel } from '../../components/Panel.tsx';
 import { Toggle } from '../../components/Toggle.tsx';
-import { linesWith } from './log-text.ts';
 import type { StageProps } from './StageView.tsx';
+import { linesWith } from './log-text.ts';
 import { useLog } from './use-log.ts';
 
 const STATUS = { opening: '', following: 'Following', ended: 'Ended', broken: 'Interrupted' };

@@ -1,8 +1,8 @@
 import { useMemo, type ReactElement } from 'react';
 import { routes } from '../../api/routes.ts';
 import { LoggedCharts } from '../../charts/LoggedCharts.tsx';
-import { stageTreeOf } from '../../charts/stage-tree.ts';
 import { ZoomPanel } from '../../charts/ZoomPanel.tsx';
+import { stageTreeOf } from '../../charts/stage-tree.ts';
 import { Download } from '../../components/Download.tsx';
 import type { StageProps } from './StageView.tsx';
 
