@@ -1,5 +1,7 @@
 // Quantities as people read them. The browser loads this, so it imports nothing.
 
+export const TOKEN_SUFFIXES = ['', 'K', 'M', 'B', 'T'];
+
 /** The two largest units, such as `1h 30m`. `parseDuration` reads it back. */
 export function formatDuration(ms: number): string {
   if (ms < 1000) return ms <= 0 ? '0s' : `${Math.round(ms)}ms`;
@@ -19,7 +21,7 @@ export function formatDuration(ms: number): string {
 }
 
 /** `value` to so many significant figures, with the suffix for its power of 1,000. */
-function formatScaled(value: number, suffixes: string[], digits: number): string {
+export function formatScaled(value: number, suffixes: string[], digits: number): string {
   const rounded = Number(value.toPrecision(digits));
   const thousands = Math.floor(Math.log10(Math.max(1, Math.abs(rounded))) / 3);
   const power = Math.min(thousands, suffixes.length - 1);
@@ -27,8 +29,8 @@ function formatScaled(value: number, suffixes: string[], digits: number): string
 }
 
 /** As a definition writes them: `7.064T`. */
-export function formatTokens(tokens: number, digits = 4): string {
-  return formatScaled(tokens, ['', 'K', 'M', 'B', 'T'], digits);
+export function formatTokens(tokens: number): string {
+  return formatScaled(tokens, TOKEN_SUFFIXES, 4);
 }
 
 export function formatBytes(bytes: number): string {

@@ -17,8 +17,8 @@ export function plural(count: number, noun: string): string {
   return `${formatCount(count)} ${noun}${count === 1 ? '' : 's'}`;
 }
 
-export function formatTokens(tokens: Figure, digits?: number): string {
-  return known((value) => plain.formatTokens(value, digits))(tokens);
+export function formatTokens(tokens: Figure, digits = 4): string {
+  return known((value) => plain.formatScaled(value, plain.TOKEN_SUFFIXES, digits))(tokens);
 }
 
 export const formatBytes = known(plain.formatBytes);
