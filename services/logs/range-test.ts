@@ -1,6 +1,6 @@
 // The rate that a learning-rate range test suggests: a tenth of that where the loss turns up.
 import { formatFigure, median } from './numbers.ts';
-import { parseNumber } from './parse/reading.ts';
+import { parseLoggedNumber } from './parse/reading.ts';
 
 const MIN_ROWS = 5;
 
@@ -57,8 +57,8 @@ function readRows(csv: string): Row[] {
   }
   return lines.slice(1).map(({ number, text }) => {
     const cells = text.split(',');
-    const rate = parseNumber(cells[rateColumn]);
-    const loss = parseNumber(cells[lossColumn]);
+    const rate = parseLoggedNumber(cells[rateColumn]);
+    const loss = parseLoggedNumber(cells[lossColumn]);
     if (rate === null || !Number.isFinite(rate) || rate <= 0 || loss === null) {
       throw new Error(`Line ${number} of the range test's table is not a rate above 0 and a loss.`);
     }

@@ -5,7 +5,7 @@ import {
   periodSteps,
   looksUntrained,
   printsTokenMean,
-  RUINOUS_RISE,
+  RISE_OF_LOST_TRAINING,
   UNTRAINED_LOSS,
   SMOOTHING_LINES,
   type LoggedRun,
@@ -89,7 +89,7 @@ export function judgeResume(state: LogState, run: LoggedRun, line: string): Find
 }
 
 function hasUnlearned(loss: number, expected: number): boolean {
-  return loss - expected > Math.max(RUINOUS_RISE, expected);
+  return loss - expected > Math.max(RISE_OF_LOST_TRAINING, expected);
 }
 
 function wasResumed({ reader }: LogState, { stage, fromStep }: LoggedRun): boolean {

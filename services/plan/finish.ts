@@ -4,7 +4,7 @@ import type { PlannedRun } from '../trainers/trainer.ts';
 import { warnOfReordering } from './samples/order-inputs.ts';
 import { reportOrders } from './samples/order-report.ts';
 import { assignPools } from './samples/pools.ts';
-import { countText, trainingLaunch } from './stages/launch.ts';
+import { checkLaunchSize, trainingLaunch } from './stages/launch.ts';
 import { warnOfUnknownSettings } from './stages/run-settings.ts';
 import type { UnfinishedStage } from './unfinished.ts';
 
@@ -30,7 +30,7 @@ export function finishStages(
     const launch = trainingLaunch(scope, trainer, run, stage.id);
     if (!inPlan.has(stage)) continue;
     stage.launch = launch;
-    countText(scope, launch);
+    checkLaunchSize(scope, launch);
     warnOfUnknownSettings(unfinished);
     warnOfReordering(unfinished, begun.get(stage.name)?.spec);
   }

@@ -6,7 +6,7 @@ import type { Target } from '../schedulers/cluster.ts';
 import { checkAlternatives } from './alternatives.ts';
 import { finishStages } from './finish.ts';
 import { firstTooMany, readGroups, settingsIn, TOO_MANY_STAGES } from './groups.ts';
-import { layOver } from './layers.ts';
+import { addLayer } from './layers.ts';
 import { type PassEntry, type PlannedGroups, runPass } from './pass.ts';
 import { overlaps, withoutEndSlash } from './paths.ts';
 import { addMistake, listMistakes, type MistakeSet, refusePlan } from './report.ts';
@@ -57,7 +57,7 @@ export function plan(
     definition,
     target,
     outputDir,
-    defaults: layOver(null, settingsIn(definition.defaults ?? {}), 'defaults'),
+    defaults: addLayer(null, settingsIn(definition.defaults ?? {}), 'defaults'),
     groups: new Map(entries.map(({ group }) => [group.name, group])),
     choices: choicesIn(outcomes),
     errors,

@@ -50,7 +50,7 @@ export function merge(lower: Settings, above: Settings): Settings {
   return merged;
 }
 
-export function layOver(below: Layer | null, own: Settings, path: string): Layer {
+export function addLayer(below: Layer | null, own: Settings, path: string): Layer {
   return { own, path, below, settings: merge(below?.settings ?? {}, own), runEnv: below?.runEnv };
 }
 

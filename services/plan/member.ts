@@ -2,14 +2,14 @@
 import type { PlannedStage } from '../model/stage.ts';
 import type { MemberOutline } from './expand.ts';
 import { type Group, settingsIn } from './groups.ts';
-import { type Layer, layOver, merge } from './layers.ts';
+import { type Layer, addLayer, merge } from './layers.ts';
 import { lastStage } from './lineage.ts';
 import type { Planning, Scope } from './scope.ts';
 
 /** The same stage, with one more layer of its own. */
 export function withLayer(scope: Scope, fields: Scope['own'], path: string): Scope {
   const own = settingsIn(fields);
-  return { ...scope, layer: layOver(scope.layer, own, path), own: merge(scope.own, own) };
+  return { ...scope, layer: addLayer(scope.layer, own, path), own: merge(scope.own, own) };
 }
 
 export function scopeOf(
@@ -23,15 +23,15 @@ export function scopeOf(
   return outline.variant ? withLayer(scope, outline.variant.fields, outline.variant.path) : scope;
 }
 
-type Place = Pick<
+type CommonFields = Pick<
   PlannedStage,
   'name' | 'group' | 'id' | 'kind' | 'dir' | 'source' | 'after' | 'bestOf'
 >;
 
-export function placeOf(
+export function commonFieldsOf(
   { planning, group, name }: Scope,
   { id, origin, parent }: Pick<MemberOutline, 'id' | 'origin' | 'parent'>,
-): Place {
+): CommonFields {
   const waitsForParent = parent !== null && lastStage(parent).checkpoints === null;
   return {
     name,

@@ -1,4 +1,4 @@
-// A scheduler turns wishes into shell and the shell's output into facts. It runs nothing itself.
+// A scheduler turns requests into shell and the shell's output into facts. It runs nothing itself.
 import type { SchedulerStatus } from '../model/facts.ts';
 import type { Resources } from '../model/stage.ts';
 
@@ -12,7 +12,7 @@ export interface CommandOutput {
   stderr: string;
 }
 
-export interface Submission {
+export interface SubmitCommandInput {
   /** Ends in the token, and is unique. */
   name: string;
   /** Reaches the job as `ANNEAL_JOB`. */
@@ -60,7 +60,7 @@ export interface Scheduler {
    */
   prelude: string;
   /** Run in the job's folder, it submits `job.sh` with the scheduler's output in `scheduler.log`. */
-  submitCommand(submission: Submission): string[];
+  submitCommand(submission: SubmitCommandInput): string[];
   readSubmit(output: CommandOutput): SubmitResult;
   /** Looks for the user's jobs of this name, history included. */
   findScript(name: string): string;

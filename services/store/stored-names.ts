@@ -12,7 +12,7 @@ type StoredMemory = Omit<StageMemory, 'halt' | 'operationSerial'> & {
 /** For Prisma's `select` and `omit`, for its `where`, and for SQL. */
 export const RENAMED_COLUMNS = { chore: true, choreResult: true, memory: true } as const;
 export const OPERATION_IS_DUE = { choreDue: true } as const;
-export const COLUMN = {
+export const STORED_COLUMN = {
   operation: Prisma.raw('chore'),
   operationResult: Prisma.raw('"choreResult"'),
   operationDue: Prisma.raw('"choreDue"'),

@@ -6,7 +6,7 @@ import {
   withoutUnset,
   type Invocation,
   type PlannedRun,
-  type Remark,
+  type FieldMistake,
   type Trainer,
 } from './trainer.ts';
 
@@ -47,7 +47,7 @@ function overruled(run: PlannedRun): Record<string, string | number | true> {
 }
 
 /** These only warn, since a script's own parser may insist on the argument. */
-function reviewArguments(run: PlannedRun): Remark[] {
+function reviewArguments(run: PlannedRun): FieldMistake[] {
   const planned = overruled(run);
   const names = readOptions(run.own.args).flatMap(([name, value]) => {
     const wanted = planned[name];
@@ -59,7 +59,7 @@ function reviewArguments(run: PlannedRun): Remark[] {
   return [{ field: 'args', code: 'overruled', message }];
 }
 
-function reviewRepeats({ own }: PlannedRun): Remark[] {
+function reviewRepeats({ own }: PlannedRun): FieldMistake[] {
   if (!Number(own.env.ANNEAL_ALLOW_REPEATS)) return [];
   const message =
     "Where its checkpoint's sample order cannot be taken up, it goes on in another, and samples repeat.";

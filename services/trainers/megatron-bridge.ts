@@ -14,7 +14,7 @@ import {
   SCHEDULE_FIELDS,
 } from './megatron.ts';
 import { withoutUnset } from './trainer.ts';
-import type { Invocation, Options, Remark, PlannedRun, Trainer } from './trainer.ts';
+import type { Invocation, Options, FieldMistake, PlannedRun, Trainer } from './trainer.ts';
 
 /** No override names a list file, so the job's shell puts the list itself into one argument. */
 const DATA_ARGUMENT = ` "dataset.data_path='$(tr '\\n' ' ' <"$ANNEAL_DATA_LIST")'"`;
@@ -97,7 +97,7 @@ function invoke(run: PlannedRun): Invocation {
 }
 
 /** run_recipe.py applies its flags before the overrides, so the plan wins and nothing says so. */
-function reviewFlags(run: PlannedRun): Remark[] {
+function reviewFlags(run: PlannedRun): FieldMistake[] {
   return run.own.args.flatMap((arg, index, args) => {
     const [flag = '', value = args[index + 1] ?? ''] = arg.split(/=(.*)/s);
     const field = FIELD_OF_FLAG.get(flag);

@@ -1,9 +1,9 @@
 // What Megatron-LM and Megatron-Bridge get wrong alike, since both are built on Megatron Core.
 import { formatRate } from '../model/format.ts';
-import type { Remark, PlannedRun } from './trainer.ts';
+import type { FieldMistake, PlannedRun } from './trainer.ts';
 
 /** The optimizer's saved groups hold the peak and the minimum, and are now looked up by them. */
-export function reviewBounds({ rate, source }: PlannedRun): Remark[] {
+export function reviewBounds({ rate, source }: PlannedRun): FieldMistake[] {
   const old = source?.rate;
   if (!rate || !old || (old.peak === rate.peak && old.min === rate.min)) return [];
   const message =
@@ -18,7 +18,7 @@ export function reviewSampler(
   { source }: PlannedRun,
   options: [string, unknown][],
   option: string,
-): Remark[] {
+): FieldMistake[] {
   if (!source || options.findLast(([name]) => name === option)?.[1] !== 'cyclic') return [];
   const message = `With ${option}=cyclic, the order depends on each stage's length, so it may repeat most of its samples. The plan's figures hold for \`single\`.`;
   return [{ field: 'args', code: 'repeated_samples', message }];

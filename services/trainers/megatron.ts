@@ -3,7 +3,14 @@ import { batchAt, batchSchedule, samplesAt } from '../model/batch.ts';
 import type { CheckpointLayout } from '../model/checkpoint-layout.ts';
 import type { RateSchedule } from '../model/rate.ts';
 import { withoutUnset } from './trainer.ts';
-import type { BarredOptions, Options, Remark, PlannedRun, RunLength, Trainer } from './trainer.ts';
+import type {
+  BarredOptions,
+  Options,
+  FieldMistake,
+  PlannedRun,
+  RunLength,
+  Trainer,
+} from './trainer.ts';
 
 export const TRACKER = { file: 'latest_checkpointed_iteration.txt', holds: 'step' } as const;
 
@@ -52,14 +59,18 @@ export function exitMinutes(run: PlannedRun): number | null {
   return run.exitAfterSeconds === null ? null : Math.floor(run.exitAfterSeconds / 60);
 }
 
-export function reviewExit(run: PlannedRun): Remark[] {
+export function reviewExit(run: PlannedRun): FieldMistake[] {
   if (exitMinutes(run) !== 0) return [];
   const message = 'The trainer counts whole minutes, and this margin leaves less than one.';
   return [{ field: 'exitMargin', message }];
 }
 
 /** An exit flag leaves before the validation that follows the last step. */
-export function reviewEarlyEnd(run: PlannedRun, evalInterval: unknown, advice: string): Remark[] {
+export function reviewEarlyEnd(
+  run: PlannedRun,
+  evalInterval: unknown,
+  advice: string,
+): FieldMistake[] {
   if (run.endStep % Number(evalInterval) === 0) return [];
   const message = `It ends short of its pool by an exit flag, which skips the final validation that \`from: { best }\` goes by. ${advice}`;
   return [{ field: '', code: 'no_final_validation', message }];
@@ -69,13 +80,13 @@ export function growsBatch(run: Pick<PlannedRun, 'batch'>): boolean {
   return run.batch !== null && run.batch.segments.length > 1;
 }
 
-export function noGrowingBatch(run: PlannedRun, why: string): Remark[] {
+export function noGrowingBatch(run: PlannedRun, why: string): FieldMistake[] {
   if (!growsBatch(run)) return [];
   const advice = 'Use one stage for each batch size, or the megatron-lm trainer.';
   return [{ field: 'batch', message: `The batch grows during this stage, but ${why}. ${advice}` }];
 }
 
-export function noInfiniteSchedule(run: PlannedRun, trainer: string): Remark[] {
+export function noInfiniteSchedule(run: PlannedRun, trainer: string): FieldMistake[] {
   if (!run.rate || !('plateau' in run.rate.decay)) return [];
   const message = `${trainer} has no ${run.rate.decay.style} schedule. Only megatron-deepspeed has.`;
   return [{ field: 'lr.decay', message }];
@@ -127,7 +138,7 @@ export function reviewCoreEnd(
   run: PlannedRun,
   options: [string, unknown][],
   evalNames: string[],
-): Remark[] {
+): FieldMistake[] {
   if (!('exit_interval' in coreFields(run).length)) return [];
   const interval = options.findLast(([name]) => evalNames.includes(name))?.[1];
   return reviewEarlyEnd(

@@ -4,7 +4,7 @@ import type { Resources } from '../model/stage.ts';
 import { barredSteps, flags, noGrowingBatch, noInfiniteSchedule } from './megatron.ts';
 import { variables } from './script.ts';
 import { withoutUnset } from './trainer.ts';
-import type { Invocation, Options, Remark, PlannedRun, Trainer } from './trainer.ts';
+import type { Invocation, Options, FieldMistake, PlannedRun, Trainer } from './trainer.ts';
 
 /** torchtitan takes the last of each, so these win over the user's, which the module then reads. */
 const HOOK = { '--module': 'anneal.torchtitan', '--config': 'planned' };
@@ -111,12 +111,12 @@ function reviewData({
   startStep,
   weightsOnly,
   dataList,
-}: PlannedRun): Remark[] {
+}: PlannedRun): FieldMistake[] {
   if (!origin) return [];
   const { external, hasData, returning } = origin;
   const differs = (names: string[]): boolean =>
     valuesOf(own.args, names) !== valuesOf(origin.own.args, names);
-  const remark = (field: string, message: string): Remark[] => [
+  const remark = (field: string, message: string): FieldMistake[] => [
     { field, code: 'data_restarts', message },
   ];
   const restart = 'begins at the first sample of';
@@ -142,7 +142,7 @@ function reviewData({
 
 const gpusOf = ({ nodes, gpusPerNode }: Resources): number => nodes * (gpusPerNode ?? 1);
 
-function reviewBatch({ batch, source, resources, own }: PlannedRun): Remark[] {
+function reviewBatch({ batch, source, resources, own }: PlannedRun): FieldMistake[] {
   if (batch || !source?.resources || gpusOf(source.resources) === gpusOf(resources)) return [];
   if (flagsIn(own.args).some(([name]) => name === '--training.global_batch_size')) return [];
   const message =
@@ -150,13 +150,13 @@ function reviewBatch({ batch, source, resources, own }: PlannedRun): Remark[] {
   return [{ field: 'resources', code: 'unknown_batch', message }];
 }
 
-function reviewConfig({ own }: PlannedRun): Remark[] {
+function reviewConfig({ own }: PlannedRun): FieldMistake[] {
   const text = [own.command, ...own.args].join(' ');
   if (!text.includes('-m torchtitan.train') || /--(job\.)?config/.test(text)) return [];
   return [{ field: 'args', message: "Give your model's --module and --config." }];
 }
 
-function reviewVersion({ own }: PlannedRun): Remark[] {
+function reviewVersion({ own }: PlannedRun): FieldMistake[] {
   if (!flagsIn(own.args).some(([name]) => name === '--job.config_file')) return [];
   const message =
     '--job.config_file is a flag of torchtitan up to 0.2.2. Give the --module and --config of 0.3.0, or use `trainer: script`.';

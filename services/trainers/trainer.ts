@@ -91,7 +91,7 @@ export interface Invocation {
 }
 
 /** About a field of the stage, such as `lr.shape`. With a `code` it is a warning, else an error. */
-export interface Remark {
+export interface FieldMistake {
   field: string;
   message: string;
   code?: string;
@@ -171,7 +171,7 @@ export interface Trainer {
   prelude?: keyof typeof shell;
   /** The nearest curve that it can be told to follow. */
   fitRate?(rate: RateSchedule): RateSchedule;
-  review(run: PlannedRun): Remark[];
+  review(run: PlannedRun): FieldMistake[];
   invoke(run: PlannedRun): Invocation;
 }
 

@@ -3,7 +3,7 @@ import { isDeepStrictEqual } from 'node:util';
 import { type PolledStatus, type SchedulerStatus, VOID_CLAIM } from '../../services/model/facts.ts';
 import { oneLine } from '../../services/schedulers/common.ts';
 import { type JobPatch, recordJobFacts } from '../../services/store/worker/job-facts.ts';
-import { recordLastRead } from '../../services/store/worker/lease.ts';
+import { recordScanOrPoll } from '../../services/store/worker/lease.ts';
 import { type LiveJob, loadLiveJobs } from '../../services/store/worker/live-jobs.ts';
 import { openLane } from '../lane.ts';
 import type { ClusterSession } from './session.ts';
@@ -40,21 +40,25 @@ export function startPoller(session: ClusterSession, onJobOver: () => void): Pol
         { cause: result.message },
         'The scheduler did not answer, so no job changes state.',
       );
-      return recordLastRead(session.db, session.lease, { pollError: oneLine(result.message) });
+      return recordScanOrPoll(session.db, session.lease, { pollError: oneLine(result.message) });
     }
 
     const patches = new Map<LiveJob, JobPatch>();
     for (const job of live) {
-      const view = nextView(job, result.jobs.get(job.schedulerId ?? ''), session.settings.pollMs);
-      if (!view || isDeepStrictEqual(view, job.facts.scheduler)) continue;
-      const comment = view.state === 'gone' ? job.comment : view.comment;
-      patches.set(job, { id: job.id, facts: { scheduler: view }, comment, hosts: view.nodes });
-      job.facts.scheduler = view;
+      const polled = nextStatus(
+        job,
+        result.jobs.get(job.schedulerId ?? ''),
+        session.settings.pollMs,
+      );
+      if (!polled || isDeepStrictEqual(polled, job.facts.scheduler)) continue;
+      const comment = polled.state === 'gone' ? job.comment : polled.comment;
+      patches.set(job, { id: job.id, facts: { scheduler: polled }, comment, hosts: polled.nodes });
+      job.facts.scheduler = polled;
     }
     await recordJobFacts(session, patches);
     if ([...patches.keys()].some(isOver)) onJobOver();
     keepUpWith(live);
-    await recordLastRead(session.db, session.lease, {
+    await recordScanOrPoll(session.db, session.lease, {
       polledAt: new Date(polledAt),
       pollError: null,
     });
@@ -76,16 +80,16 @@ export function startPoller(session: ClusterSession, onJobOver: () => void): Pol
 }
 
 /** What the scheduler last said of the id that the job has now. */
-function viewOf({ facts, schedulerId }: LiveJob): PolledStatus | undefined {
+function polledStatusOf({ facts, schedulerId }: LiveJob): PolledStatus | undefined {
   return facts.scheduler?.id === schedulerId ? facts.scheduler : undefined;
 }
 
-function nextView(
+function nextStatus(
   job: LiveJob,
   seen: SchedulerStatus | undefined,
   pollMs: number,
 ): PolledStatus | null {
-  const known = viewOf(job);
+  const known = polledStatusOf(job);
   // History that has been purged does not take back how a job ended.
   if (!seen || job.schedulerId === null || (seen.state === 'gone' && known?.state === 'ended'))
     return null;
@@ -105,9 +109,9 @@ function nextView(
 
 /** Whether the scheduler is done with a job. Its files must be read once more before it is judged. */
 export function isOver(job: LiveJob): boolean {
-  const view = viewOf(job);
-  if (view?.state !== 'gone') return view?.state === 'ended';
-  return view.staysGone || Boolean(job.facts.exit) || job.facts.claim === VOID_CLAIM;
+  const polled = polledStatusOf(job);
+  if (polled?.state !== 'gone') return polled?.state === 'ended';
+  return polled.staysGone || Boolean(job.facts.exit) || job.facts.claim === VOID_CLAIM;
 }
 
 /**
@@ -121,7 +125,7 @@ function waitAfterPoll(jobs: LiveJob[], polledAt: number, pollMs: number): numbe
   for (const { stageId, number, stop } of open)
     if (!stop) newest.set(stageId, Math.max(number, newest.get(stageId) ?? 0));
   for (const job of open) {
-    if (viewOf(job)?.state === 'gone') wait = Math.min(wait, CONFIRM_GONE_MS);
+    if (polledStatusOf(job)?.state === 'gone') wait = Math.min(wait, CONFIRM_GONE_MS);
     const endingSince = Math.max(job.facts.exit?.at ?? 0, job.facts.deleted?.first ?? 0);
     if (endingSince === 0) continue;
     const hasSuccessor = (newest.get(job.stageId) ?? 0) > job.number;

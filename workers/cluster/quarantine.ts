@@ -38,7 +38,7 @@ export async function retryQuarantined(session: ClusterSession): Promise<void> {
 }
 
 /** Wraps `save`. The result is false while a failure should still hold back every campaign's guards. */
-export function savingApart(
+export function isolateSaveFailures(
   { log }: ClusterSession,
   save: SaveObservation,
 ): (campaign: WatchedCampaign, observe: () => Observation) => Promise<boolean> {
@@ -53,14 +53,14 @@ export function savingApart(
       failures.set(campaign.id, count);
       if (count < FAILED_SAVES_TO_TELL) return false;
       const why = "What was seen of it cannot be stored: see Anneal's log.";
-      await save(campaign, unwatched(campaign, why));
+      await save(campaign, watchFailure(campaign, why));
     }
     return true;
   };
 }
 
 /** Tells a campaign that it is not watched. Without its files, only a job that was cancelled can end. */
-export function unwatched({ stages }: WatchedCampaign, watchError: string): Observation {
+export function watchFailure({ stages }: WatchedCampaign, watchError: string): Observation {
   const settled = { at: Date.now(), logTail: '', signs: {} };
   return {
     jobs: stages

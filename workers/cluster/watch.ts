@@ -1,6 +1,6 @@
 // Scans a cluster's files every watchInterval, and stores what is new.
 import type { ClusterClient } from '../../services/remote/cluster/index.ts';
-import { recordLastRead } from '../../services/store/worker/lease.ts';
+import { recordScanOrPoll } from '../../services/store/worker/lease.ts';
 import { isEmpty, saveObservation } from '../../services/store/worker/observations.ts';
 import {
   loadLogStates,
@@ -15,8 +15,8 @@ import {
   quarantine,
   retryQuarantined,
   type SaveObservation,
-  savingApart,
-  unwatched,
+  isolateSaveFailures,
+  watchFailure,
 } from './quarantine.ts';
 import type { ClusterSession } from './session.ts';
 
@@ -49,7 +49,7 @@ export function startWatcher(
 
     const answering = campaigns.filter(({ id }) => !quarantined.has(id));
     for (const campaign of campaigns.filter(({ id }) => quarantined.has(id)))
-      await save(campaign, unwatched(campaign, 'Its folder did not answer in time.'));
+      await save(campaign, watchFailure(campaign, 'Its folder did not answer in time.'));
 
     const began = Date.now();
     const late = began - scannedAt > 3 * watchMs + 10_000;
@@ -58,7 +58,7 @@ export function startWatcher(
     log.debug({ campaigns: campaigns.length, ms: performance.now() - tickBegan }, 'Scanned.');
     if (whole && campaigns.length === watched.length && began - recordedAt >= RECORD_EVERY_MS) {
       recordedAt = began;
-      await recordLastRead(db, lease, { watchedAt: new Date(began) });
+      await recordScanOrPoll(db, lease, { watchedAt: new Date(began) });
     }
   });
 
@@ -71,7 +71,7 @@ export function startWatcher(
     }
     if (observation.logs.some(({ behind }) => behind)) lane.run();
   };
-  const saveApart = savingApart(session, save);
+  const saveIsolated = isolateSaveFailures(session, save);
 
   /** True if all that there was to see has been stored. */
   async function scanAndSave(
@@ -91,7 +91,7 @@ export function startWatcher(
     const context = { scan, late, states, scheduler: session.settings.scheduler };
     let whole = true;
     for (const campaign of campaigns)
-      whole = (await saveApart(campaign, () => observe(campaign, context))) && whole;
+      whole = (await saveIsolated(campaign, () => observe(campaign, context))) && whole;
     return whole;
   }
 

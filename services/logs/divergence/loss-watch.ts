@@ -14,7 +14,7 @@ export interface LoggedRun {
 export const SMOOTHING_LINES = 9;
 export const SETTLING_LINES = 5;
 /** No change of data moves a language model's loss this far. Only a loss of what it learned does. */
-export const RUINOUS_RISE = 5;
+export const RISE_OF_LOST_TRAINING = 5;
 /** Random weights give a token the logarithm of the vocabulary's size, or a little more. */
 export const UNTRAINED_LOSS = { least: 10, most: 13 };
 

@@ -8,7 +8,7 @@ import {
   newStreak,
   SETTLING_LINES,
   evidenceLines,
-  RUINOUS_RISE,
+  RISE_OF_LOST_TRAINING,
   type Divergence,
   type LossWatch,
   type Rise,
@@ -133,7 +133,7 @@ function watchRise(
   if (rise.periodStep <= rise.began) rise.high = Math.max(rise.high, smoothed);
   if (rise.periodLines === SETTLING_LINES) rise.opening ??= smoothed;
   // What a first update wrecked is trained again from nothing, so its fall is no recovery.
-  if (isSureWreck(rise) && rise.lines === LINES_OF_RISE && smoothed - level > RUINOUS_RISE)
+  if (isSureWreck(rise) && rise.lines === LINES_OF_RISE && smoothed - level > RISE_OF_LOST_TRAINING)
     return spike(watch, rise, now);
   if (rise.periodLines < LINES_OF_RISE || step - rise.periodStep < periodSteps(stage)) return null;
 
@@ -157,7 +157,8 @@ function watchRise(
 export function riseAtLogEnd(watch: LossWatch): Divergence | null {
   const { rise } = watch;
   const now = latest(watch, rise?.line ?? '');
-  if (!rise || !now || now.smoothed - now.level <= RUINOUS_RISE || !isFar(watch, now)) return null;
+  if (!rise || !now || now.smoothed - now.level <= RISE_OF_LOST_TRAINING || !isFar(watch, now))
+    return null;
   const lost = isSureWreck(rise)
     ? rise.lines >= 3
     : !rise.wreck && rise.lines >= LINES_OF_RISE && !isRecovering(rise, now);
@@ -188,7 +189,7 @@ function isRecovering(rise: Rise, { smoothed, level }: Moment): boolean {
 function isFar({ noise, signed, rise }: LossWatch, { smoothed, level }: Moment): boolean {
   // An RL loss climbs as its policy moves away from the reference, so only a leap or a great height counts.
   const gradual = (rise?.leap ?? 0) < (smoothed - level) / 2;
-  if (signed && gradual && smoothed < Math.max(0, level) + RUINOUS_RISE) return false;
+  if (signed && gradual && smoothed < Math.max(0, level) + RISE_OF_LOST_TRAINING) return false;
   const size = Math.abs(level);
   const least = Math.max(Math.min(1.5, 3 * size), LEAST_DIVERGENCE);
   return smoothed - level > Math.max(least, 0.3 * size, 5 * noise);

@@ -5,7 +5,7 @@ import {
   newStreak,
   printsTokenMean,
   evidenceLines,
-  RUINOUS_RISE,
+  RISE_OF_LOST_TRAINING,
   SMOOTHING_LINES,
   type Divergence,
   type LossWatch,
@@ -14,8 +14,8 @@ import {
 } from './loss-watch.ts';
 
 /** A wild loss is so many times the low, and so far above it. A token's mean loss varies less. */
-const WILD = { times: 5, above: 2 * RUINOUS_RISE };
-const WILD_MEAN = { times: 2, above: RUINOUS_RISE };
+const WILD = { times: 5, above: 2 * RISE_OF_LOST_TRAINING };
+const WILD_MEAN = { times: 2, above: RISE_OF_LOST_TRAINING };
 /** It is also this many spreads above the low, since a sum or a mix of tasks is wide by nature. */
 const SPREADS = 3;
 const SPREAD_LINES = 200;

@@ -3,7 +3,7 @@
 import {
   looksUntrained,
   printsTokenMean,
-  RUINOUS_RISE,
+  RISE_OF_LOST_TRAINING,
   UNTRAINED_LOSS,
   type LoggedRun,
   type Wreck,
@@ -37,7 +37,7 @@ export function confirmsWreck({ to }: Wreck, first: number, loss: number): boole
 // A first loss under 1 may be a mean over too few steps, and needs a greater leap to be believed.
 function isGreat(first: number, loss: number): boolean {
   if (first <= 0 || first >= TRAINED) return false;
-  return loss - first > (first < 1 ? RUINOUS_RISE : Math.max(3, first));
+  return loss - first > (first < 1 ? RISE_OF_LOST_TRAINING : Math.max(3, first));
 }
 
 function isLesser(first: number, loss: number): boolean {

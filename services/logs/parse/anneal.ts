@@ -1,5 +1,5 @@
 // The lines that Anneal's own Python prints, such as `anneal: progress step=120 loss=2.345`.
-import { isStep, parseNumber, progressAt, type Reading } from './reading.ts';
+import { isStep, parseLoggedNumber, progressAt, type Reading } from './reading.ts';
 
 export const ANNEAL_CUE = /anneal: /;
 
@@ -12,7 +12,7 @@ export function readAnneal(line: string): Reading | null {
   // A value ends with its number, since another rank's output can follow on the same line.
   const pairs = rest.matchAll(/(\w+)=([+-]?(?:[\d.]+(?:e[+-]?\d+)?|nan|inf))/gi);
   const fields = new Map([...pairs].reverse().map(([, name, value]) => [name, value]));
-  const number = (name: string): number | null => parseNumber(fields.get(name));
+  const number = (name: string): number | null => parseLoggedNumber(fields.get(name));
   const step = number('step');
   if (!isStep(step)) return null;
 

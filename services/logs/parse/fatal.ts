@@ -1,5 +1,5 @@
 // The errors with which a trainer stops itself on a NaN or an infinity.
-import { isStep, parseNumber, type Reading } from './reading.ts';
+import { isStep, parseLoggedNumber, type Reading } from './reading.ts';
 
 /** Every line that `readFatal` knows holds one of these. */
 export const FATAL_CUE = /NaN|[Ii]nf |nan|result|n(?:ot |on-)finite|loss scale/;
@@ -28,7 +28,7 @@ function isFatal(line: string): boolean {
 
 export function readFatal(line: string): Reading | null {
   if (!FATAL_CUE.test(line) || !isFatal(line)) return null;
-  const step = parseNumber(/\b(?:iteration|at step) #?(\d+)/.exec(line)?.[1]);
+  const step = parseLoggedNumber(/\b(?:iteration|at step) #?(\d+)/.exec(line)?.[1]);
   const of = /grad norm|total norm|loss scale|Backward/.test(line) ? 'gradient' : 'loss';
   return { kind: 'fatal', of, step: isStep(step) ? step : null };
 }

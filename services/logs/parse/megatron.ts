@@ -1,7 +1,14 @@
 // The lines of Megatron-LM, Megatron-Bridge and Megatron-DeepSpeed. ALCF's fork of the last writes
 // `learning_rate=2e-05` where the others write `learning rate: 2.000000E-05`.
 // BigScience's fork and GPT-NeoX spell the loss `lm-loss` and `lm_loss`.
-import { finite, isStep, parseNumber, progressAt, type Progress, type Reading } from './reading.ts';
+import {
+  finite,
+  isStep,
+  parseLoggedNumber,
+  progressAt,
+  type Progress,
+  type Reading,
+} from './reading.ts';
 
 /** Every line that `readMegatron` knows holds one of these words. */
 export const MEGATRON_CUE = /iteration|Evaluating|valid|checkpoint|seq_length|_to_skip|Skipping/;
@@ -27,14 +34,14 @@ export function readMegatron(line: string): Reading | null {
   if (evaluated) return readEvaluation(line, evaluated[1] ?? '', evaluated[2] ?? '');
   if (BUSY.test(line)) return { kind: 'busy' };
 
-  const saved = parseNumber(SAVED.exec(line)?.[1]);
+  const saved = parseLoggedNumber(SAVED.exec(line)?.[1]);
   if (isStep(saved)) return { kind: 'saved', step: saved };
-  const loaded = parseNumber(LOADED.exec(line)?.[1]);
+  const loaded = parseLoggedNumber(LOADED.exec(line)?.[1]);
   if (isStep(loaded)) return { kind: 'loaded', step: loaded };
   if (line.includes('checkpoints and will start from random'))
     return { kind: 'loaded', step: null };
 
-  const tokens = parseNumber(SEQUENCE_LENGTH.exec(line)?.[1]);
+  const tokens = parseLoggedNumber(SEQUENCE_LENGTH.exec(line)?.[1]);
   if (tokens) return { kind: 'sizes', batch: null, seqLength: tokens };
   if (line.includes("in 'ranges_to_skip', skipping")) return { kind: 'passed_over' };
   if (OVERFLOW.test(line)) return { kind: 'overflow' };
@@ -44,7 +51,7 @@ export function readMegatron(line: string): Reading | null {
 // A field counts only with the bar after it, so a number that was cut short is never read.
 function field(name: string): (fields: string) => number | null {
   const pattern = new RegExp(`\\| ${name.replaceAll(' ', '[ _-]')}[:=] *([^ |]+) \\|`);
-  return (fields) => parseNumber(pattern.exec(fields)?.[1]);
+  return (fields) => parseLoggedNumber(pattern.exec(fields)?.[1]);
 }
 
 const read = {
@@ -104,15 +111,19 @@ function readProgress(step: number, fields: string): Progress | null {
 function readEvaluation(line: string, set: string, when: string): Reading {
   // The test set's result is headed "validation loss" too.
   if (/\btest (?:set|data)/.test(when)) return { kind: 'tested' };
-  const loss = parseNumber(EVALUATED_LOSS.exec(line)?.[1]);
+  const loss = parseLoggedNumber(EVALUATED_LOSS.exec(line)?.[1]);
   if (loss === null) return { kind: 'tested' };
-  const step = parseNumber(/iteration +(\d+)/.exec(when)?.[1]);
+  const step = parseLoggedNumber(/iteration +(\d+)/.exec(when)?.[1]);
   return { kind: 'validation', step: isStep(step) ? step : null, loss, set };
 }
 
 function readRangeTest(line: string): Progress | null {
   const match = RANGE_TEST.exec(line);
-  const step = parseNumber(match?.[1]);
+  const step = parseLoggedNumber(match?.[1]);
   if (!match || !isStep(step)) return null;
-  return { ...progressAt(step), rate: parseNumber(match[2]), loss: parseNumber(match[3]) };
+  return {
+    ...progressAt(step),
+    rate: parseLoggedNumber(match[2]),
+    loss: parseLoggedNumber(match[3]),
+  };
 }

@@ -73,7 +73,7 @@ export function isNotFinite(value: number | null): boolean {
 }
 
 /** A number as Python, C or JavaScript prints it; null for any other text. */
-export function parseNumber(text: string | undefined): number | null {
+export function parseLoggedNumber(text: string | undefined): number | null {
   if (text === undefined) return null;
   const value = Number(text);
   if (value === 0 && text.trim() === '') return null;
@@ -90,7 +90,7 @@ export function readFigure(printed = ''): { value: number | null; slack: number 
   const text = printed.trim().replace(/[,_](?=\d{3})|[,;]$/g, '');
   const scale = SUFFIXES[text.slice(-1)] ?? 1;
   const digits = scale === 1 ? text : text.slice(0, -1);
-  const value = parseNumber(digits);
+  const value = parseLoggedNumber(digits);
   const parts = FIGURE.exec(digits);
   if (value === null || !parts) return { value, slack: 0 };
   const decimals = (parts[1] ?? parts[2] ?? '').length;

@@ -1,5 +1,5 @@
 // The lines of torchtitan. Every rank prints them, and none holds the learning rate.
-import { isStep, parseNumber, progressAt, readFigure, type Reading } from './reading.ts';
+import { isStep, parseLoggedNumber, progressAt, readFigure, type Reading } from './reading.ts';
 
 /** Every line that `readTorchtitan` knows holds one of these. */
 export const TORCHTITAN_CUE = /step|checkpoint/;
@@ -22,7 +22,7 @@ export function readTorchtitan(line: string): Reading | null {
 }
 
 function readMetrics([, validates, stepText, lossText, rest = '']: string[]): Reading | null {
-  const step = parseNumber(stepText);
+  const step = parseLoggedNumber(stepText);
   if (!isStep(step)) return null;
   const printed = readFigure(lossText).value;
   // A pipeline stage that has no loss prints -1, or a sum or a share of several -1s. In a

@@ -4,7 +4,7 @@ import type { MemberOutline } from '../expand.ts';
 import type { Group } from '../groups.ts';
 import { inheritedLayer } from '../layers.ts';
 import { type LineageStage, linkTo, type Member } from '../lineage.ts';
-import { placeOf, scopeOf } from '../member.ts';
+import { commonFieldsOf, scopeOf } from '../member.ts';
 import { absolute, NEEDS_WORKDIR, withoutEndSlash } from '../paths.ts';
 import { fail, type Planning, type Scope } from '../scope.ts';
 import { stepAt, stepOf } from '../span.ts';
@@ -63,7 +63,7 @@ export function planExternal(planning: Planning, group: Group, outline: MemberOu
   if (use && run) warnOfDifferences(written, run, use.file, statedStep);
 
   const stage: LineageStage['stage'] = {
-    ...placeOf(scope, outline),
+    ...commonFieldsOf(scope, outline),
     startStep: 0,
     endStep,
     checkpoints: { dir, layout, saveEvery: saveEveryOf(scope) },

@@ -38,7 +38,7 @@ export function userPart(scope: Scope): UserPart {
   return { command: command?.trimEnd() ?? '', env, args, secretEnv, hasSecrets };
 }
 
-export function countText({ planning, group }: Scope, launch: Launch): void {
+export function checkLaunchSize({ planning, group }: Scope, launch: Launch): void {
   const { text } = planning;
   text.size += launch.setup.length + launch.command.length;
   for (const list of [launch.args, launch.resources.directives]) {

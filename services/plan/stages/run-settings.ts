@@ -2,7 +2,7 @@
 import { posix } from 'node:path';
 import type { Settings } from '../../definition/settings.ts';
 import type { RunSettings } from '../../trainers/trainer.ts';
-import { type Layer, layOver } from '../layers.ts';
+import { type Layer, addLayer } from '../layers.ts';
 import { absolute } from '../paths.ts';
 import { type Scope, warn } from '../scope.ts';
 import type { UnfinishedStage } from '../unfinished.ts';
@@ -18,11 +18,11 @@ export function overRunSettings({ layer, group }: Scope, run: RunSettings): Laye
     !batch && Object.entries(variables).some(([name, value]) => (stated[name] ?? value) !== value);
   if (run.batch && !isLeft) own.batch = sizes;
   if (lr?.peak !== undefined && lr.decay === undefined && run.curve) own.lr = run.curve;
-  const bottom = layOver(null, own, group.path);
+  const bottom = addLayer(null, own, group.path);
   bottom.runEnv = isLeft ? { ...run.env, ...variables } : run.env;
   const layers: Layer[] = [];
   for (let each: Layer | null = layer; each; each = each.below) layers.unshift(each);
-  return layers.reduce((below, each) => layOver(below, each.own, each.path), bottom);
+  return layers.reduce((below, each) => addLayer(below, each.own, each.path), bottom);
 }
 
 function isSameValue(stated: unknown, recorded: unknown, workdir: string | undefined): boolean {

@@ -4,12 +4,12 @@ import type { PlannedStage } from '../../model/stage.ts';
 import { withoutUnset } from '../../trainers/trainer.ts';
 import type { MemberOutline } from '../expand.ts';
 import type { Group } from '../groups.ts';
-import { layOver } from '../layers.ts';
+import { addLayer } from '../layers.ts';
 import { lastStage, type Member } from '../lineage.ts';
-import { placeOf, scopeOf } from '../member.ts';
+import { commonFieldsOf, scopeOf } from '../member.ts';
 import { type Planning, warn } from '../scope.ts';
 import { dataMix, planDataHistory } from './data.ts';
-import { commonVariables, countText, plainLaunch, userPart } from './launch.ts';
+import { commonVariables, checkLaunchSize, plainLaunch, userPart } from './launch.ts';
 import { policyOf } from './policy.ts';
 import { resourcesOf } from './resources.ts';
 
@@ -18,7 +18,7 @@ export function planTask(planning: Planning, group: Group, outline: MemberOutlin
   // The default arguments were written for the default command.
   const hasCommand = (outline.variant?.fields.command ?? group.written.command) !== undefined;
   const below = hasCommand
-    ? layOver(planning.defaults, { args: [] }, 'defaults')
+    ? addLayer(planning.defaults, { args: [] }, 'defaults')
     : planning.defaults;
   const scope = scopeOf(planning, group, outline, below);
   const trained = origin?.savedBy.unfinished.run?.own.command;
@@ -26,7 +26,7 @@ export function planTask(planning: Planning, group: Group, outline: MemberOutlin
     warn(scope, 'task_trains', '', 'The task has no `command`, so it runs the training command.');
   }
 
-  const place = placeOf(scope, outline);
+  const place = commonFieldsOf(scope, outline);
   const { dir, source } = place;
   const mix = scope.own.data;
   const dataHistory =
@@ -46,7 +46,7 @@ export function planTask(planning: Planning, group: Group, outline: MemberOutlin
   );
 
   const launch = plainLaunch(scope, userPart(scope), resourcesOf(scope), { env, barredEnv: {} });
-  countText(scope, launch);
+  checkLaunchSize(scope, launch);
   const stage: PlannedStage = extend(place, {
     startStep: step,
     endStep: step,

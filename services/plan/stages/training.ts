@@ -11,13 +11,13 @@ import type { MemberOutline, SourceInLineage } from '../expand.ts';
 import { type Group, structurePath } from '../groups.ts';
 import { inheritedLayer } from '../layers.ts';
 import { type LineageStage, linkTo, type Member, sourceAt } from '../lineage.ts';
-import { placeOf, scopeOf, withLayer } from '../member.ts';
+import { commonFieldsOf, scopeOf, withLayer } from '../member.ts';
 import { fail, noteMistake, type Planning, type Scope } from '../scope.ts';
 import { stepAfter, stepAt, stepOf } from '../span.ts';
 import { addUnfinished, type UnfinishedStage } from '../unfinished.ts';
 import { accumulationOf, type Batching, cutBatch, planBatching, statedBy } from './batching.ts';
 import { type DataHistory, dataMix, planDataHistory, warnOfEpochs } from './data.ts';
-import { countText, trainingLaunch, userPart } from './launch.ts';
+import { checkLaunchSize, trainingLaunch, userPart } from './launch.ts';
 import { policyOf, recoveryOf } from './policy.ts';
 import { NO_RATE, type PlannedRate, planRate } from './rates.ts';
 import { exitAfterSeconds, resourcesOf } from './resources.ts';
@@ -78,7 +78,7 @@ function buildStage(scope: Scope, part: Part): [PlannedStage, NonNullable<Unfini
   const { startStep, endStep, origin, planned, batching, resources } = part;
   const { name: trainerName, trainer } = trainerOf(scope);
   const { layout, log } = formatsOf(scope);
-  const place = placeOf(scope, part);
+  const place = commonFieldsOf(scope, part);
   const { dir, source } = place;
   if (source) checkSource(scope, layout, source);
   const rangeTest = scope.group.rangeTest === true;
@@ -158,7 +158,7 @@ function buildStage(scope: Scope, part: Part): [PlannedStage, NonNullable<Unfini
 function buildRangeTest(scope: Scope, part: Part): PlannedStage {
   const [stage, run] = buildStage(scope, part);
   stage.launch = trainingLaunch(scope, trainerOf(scope).trainer, run, part.id);
-  countText(scope, stage.launch);
+  checkLaunchSize(scope, stage.launch);
   return stage;
 }
 

@@ -1,6 +1,6 @@
-// All that a worker can do on a cluster. Each method is one round trip, and its shell and parser
-// lie side by side in this folder. A method rejects if the connection is lost, in which case its
-// work may have been done, wholly or in part.
+// All that a worker does on a cluster for a campaign. Each method is one round trip, and its shell
+// and parser lie side by side in this folder. A method rejects if the connection is lost, in which
+// case its work may have been done, wholly or in part.
 import type { StageFolder } from '../../model/stage.ts';
 import type { FindResult, PollResult, Scheduler } from '../../schedulers/scheduler.ts';
 import type { Connection } from '../connection.ts';

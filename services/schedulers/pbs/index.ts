@@ -6,7 +6,7 @@ import type {
   FindResult,
   CommandOutput,
   Scheduler,
-  Submission,
+  SubmitCommandInput,
   SubmitResult,
 } from '../scheduler.ts';
 import { directives, nodesAskedBy, optionsIn, reserved } from './directives.ts';
@@ -22,7 +22,7 @@ const SIGNS = {
     /end of file|protocol (error|failure)|premature end|communication fail|timed out|(system|internal( server)?) error|error \(\d+\) submitting|connection reset|broken pipe|background qsub/i,
 };
 
-function submitCommand({ name, token, after }: Submission): string[] {
+function submitCommand({ name, token, after }: SubmitCommandInput): string[] {
   return [
     ...['qsub', '-N', name, '-v', `ANNEAL_JOB=${token}`],
     // A rerun would start the command a second time.

@@ -6,7 +6,7 @@ import type {
   FindResult,
   CommandOutput,
   Scheduler,
-  Submission,
+  SubmitCommandInput,
   SubmitResult,
 } from '../scheduler.ts';
 import { directives, optionsIn, reserved } from './directives.ts';
@@ -32,7 +32,7 @@ function logPath(dir: string): string {
   return /[%\\]/.test(dir) ? `${dir.replaceAll('\\', '\\\\')}/\\scheduler.log` : 'scheduler.log';
 }
 
-function submitCommand({ name, token, dir, after }: Submission): string[] {
+function submitCommand({ name, token, dir, after }: SubmitCommandInput): string[] {
   return [
     ...['env', ...OVERRIDING.flatMap((variable) => ['-u', `SBATCH_${variable}`])],
     `ANNEAL_JOB=${token}`,

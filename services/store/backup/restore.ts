@@ -12,7 +12,7 @@ import {
   readMigrations,
   type Migration,
 } from '../migrate.ts';
-import { COLUMN } from '../stored-names.ts';
+import { STORED_COLUMN } from '../stored-names.ts';
 import { copyTarget, ownTables, type Header } from './format.ts';
 import { openBackup, type Backup } from './read.ts';
 
@@ -64,7 +64,7 @@ async function loadTables(client: pg.Client, backup: Backup): Promise<void> {
 /** Undoes what was true only of the processes that ran when the backup was made. */
 async function resume(client: pg.Client, eventIdBefore: string): Promise<void> {
   await client.query(
-    `UPDATE "Cluster" SET ${COLUMN.leaseOwner.sql} = NULL, "leaseUntil" = NULL, "leaseEpoch" = "leaseEpoch" + 1`,
+    `UPDATE "Cluster" SET ${STORED_COLUMN.leaseOwner.sql} = NULL, "leaseUntil" = NULL, "leaseEpoch" = "leaseEpoch" + 1`,
   );
   await client.query('DELETE FROM "ClusterRequest"');
   await client.query('UPDATE "Campaign" SET "dueAt" = now() WHERE state = ANY($1)', [

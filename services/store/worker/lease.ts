@@ -1,7 +1,7 @@
 // One worker has a cluster's lease at a time. Leases go by the database's clock, which all workers share.
 import { type Change, change, lockCampaign, type StoreContext } from '../campaigns/change.ts';
 import type { Db, Tx } from '../db.ts';
-import { COLUMN } from '../stored-names.ts';
+import { STORED_COLUMN } from '../stored-names.ts';
 
 const LEASE_SECONDS = 8;
 
@@ -26,17 +26,17 @@ export interface LeasedCluster {
 export function keepLeases(db: Db, worker: string, takeFree: boolean): Promise<LeasedCluster[]> {
   return db.$queryRaw<LeasedCluster[]>`
     UPDATE "Cluster" SET
-      "leaseEpoch" = "leaseEpoch" + (${COLUMN.leaseOwner} IS DISTINCT FROM ${worker})::int,
-      ${COLUMN.leaseOwner} = ${worker},
+      "leaseEpoch" = "leaseEpoch" + (${STORED_COLUMN.leaseOwner} IS DISTINCT FROM ${worker})::int,
+      ${STORED_COLUMN.leaseOwner} = ${worker},
       "leaseUntil" = now() + make_interval(secs => ${LEASE_SECONDS})
-    WHERE ${COLUMN.leaseOwner} = ${worker} OR (${takeFree} AND ("leaseUntil" IS NULL OR "leaseUntil" < now()))
+    WHERE ${STORED_COLUMN.leaseOwner} = ${worker} OR (${takeFree} AND ("leaseUntil" IS NULL OR "leaseUntil" < now()))
     RETURNING id, name, config, revision, "leaseEpoch"`;
 }
 
 export async function releaseLeases(db: Db, worker: string): Promise<void> {
   await db.$executeRaw`
-    UPDATE "Cluster" SET ${COLUMN.leaseOwner} = NULL, "leaseUntil" = NULL
-    WHERE ${COLUMN.leaseOwner} = ${worker}`;
+    UPDATE "Cluster" SET ${STORED_COLUMN.leaseOwner} = NULL, "leaseUntil" = NULL
+    WHERE ${STORED_COLUMN.leaseOwner} = ${worker}`;
 }
 
 async function requireLease(tx: Tx, { clusterId, epoch }: Lease): Promise<void> {
@@ -71,7 +71,7 @@ export function recordFacts(
   });
 }
 
-export async function recordLastRead(
+export async function recordScanOrPoll(
   db: Db,
   { clusterId, epoch }: Lease,
   data: { watchedAt?: Date; polledAt?: Date; pollError?: string | null },

@@ -2,7 +2,7 @@
 import { Prisma } from '../../../generated/prisma/client.ts';
 import type { JobFacts, StopRequest } from '../../model/facts.ts';
 import type { Db } from '../db.ts';
-import { COLUMN } from '../stored-names.ts';
+import { STORED_COLUMN } from '../stored-names.ts';
 
 export interface LiveJob {
   id: number;
@@ -68,7 +68,7 @@ export async function dueWork(
   >`
     SELECT bool_or(job."schedulerId" IS NULL) AS submit, bool_or(job.stop <> 'null') AS stop, EXISTS (
       SELECT FROM "Stage" AS stage JOIN "Campaign" AS campaign ON campaign.id = stage."campaignId"
-      WHERE stage.${COLUMN.operationDue} AND campaign."clusterId" = ${clusterId}
+      WHERE stage.${STORED_COLUMN.operationDue} AND campaign."clusterId" = ${clusterId}
     ) AS operations
     FROM "Job" AS job JOIN "Campaign" AS campaign ON campaign.id = job."campaignId"
     WHERE ${LIVE} AND campaign."clusterId" = ${clusterId}`;

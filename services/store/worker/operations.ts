@@ -3,7 +3,7 @@ import type { PlannedStage } from '../../model/stage.ts';
 import { withSpecs } from '../campaigns/specs.ts';
 import type { Db } from '../db.ts';
 import { jsonText } from '../rows.ts';
-import { COLUMN, fromStored, OPERATION_IS_DUE, RENAMED_COLUMNS } from '../stored-names.ts';
+import { STORED_COLUMN, fromStored, OPERATION_IS_DUE, RENAMED_COLUMNS } from '../stored-names.ts';
 import { type LeaseContext, recordFacts } from './lease.ts';
 
 export interface DueOperation {
@@ -49,7 +49,7 @@ export function finishOperation(
 ): Promise<void> {
   return recordFacts(context, due.campaignId, async ({ tx }) => {
     await tx.$executeRaw`
-      UPDATE "Stage" SET ${COLUMN.operationResult} = ${jsonText(result)}::jsonb, ${COLUMN.operationDue} = false
-      WHERE id = ${due.stageId} AND (${COLUMN.operation} ->> 'serial')::bigint = ${result.serial}`;
+      UPDATE "Stage" SET ${STORED_COLUMN.operationResult} = ${jsonText(result)}::jsonb, ${STORED_COLUMN.operationDue} = false
+      WHERE id = ${due.stageId} AND (${STORED_COLUMN.operation} ->> 'serial')::bigint = ${result.serial}`;
   });
 }

@@ -1,5 +1,5 @@
 // What train_alcf.sh and DeepSpeed would do to a run that its plan does not show.
-import type { Invocation, Remark, PlannedRun } from '../trainer.ts';
+import type { Invocation, FieldMistake, PlannedRun } from '../trainer.ts';
 
 /** What the wrapper sets for a MODEL_ARCH, whatever the environment says. */
 const FIXED_BY_ARCH: [RegExp, Record<string, number>][] = [
@@ -20,7 +20,7 @@ export function fixedByArch(arch: string): Record<string, number> | undefined {
 export function reviewArch(
   run: PlannedRun,
   variables: (run: PlannedRun) => Invocation['env'],
-): Remark[] {
+): FieldMistake[] {
   const arch = run.own.env.MODEL_ARCH ?? '';
   const fixed = fixedByArch(arch);
   if (!fixed) {
@@ -37,8 +37,8 @@ export function reviewArch(
     }));
 }
 
-export function reviewWrapper(run: PlannedRun): Remark[] {
-  const remarks: Remark[] = [];
+export function reviewWrapper(run: PlannedRun): FieldMistake[] {
+  const remarks: FieldMistake[] = [];
   const again = 'train_alcf.sh hands its arguments to `bash -c` again, so';
   // "--flag value" in one argument is the wrapper's own style, and is meant to be split.
   const words = run.own.args.map((arg) => arg.replace(/^(--[\w-]+) /, '$1='));
@@ -65,7 +65,7 @@ export function reviewWrapper(run: PlannedRun): Remark[] {
 }
 
 /** The wrapper makes a batch of all the GPUs that it finds. A parent's own launch is compared elsewhere. */
-export function reviewBatch({ batch, source, resources, own, origin }: PlannedRun): Remark[] {
+export function reviewBatch({ batch, source, resources, own, origin }: PlannedRun): FieldMistake[] {
   if (!origin?.external) return [];
   const nodes = source?.resources?.nodes ?? resources.nodes;
   if (batch || own.env.GLOBAL_BATCH !== undefined || nodes === resources.nodes) return [];
@@ -73,7 +73,7 @@ export function reviewBatch({ batch, source, resources, own, origin }: PlannedRu
   return [{ field: 'resources.nodes', code: 'unplanned_batch', message }];
 }
 
-export function reviewZero({ source, resources, own }: PlannedRun): Remark[] {
+export function reviewZero({ source, resources, own }: PlannedRun): FieldMistake[] {
   const before = source?.resources;
   if (!before || own.env.ZERO_STAGE === '0' || own.args.includes('--universal-checkpoint'))
     return [];

@@ -1,6 +1,6 @@
 // A planned curve in the terms of Megatron-DeepSpeed's scheduler, and the curves that it cannot follow.
 import { isEndless, type RateSchedule } from '../../model/rate.ts';
-import type { Options, Remark, PlannedRun } from '../trainer.ts';
+import type { Options, FieldMistake, PlannedRun } from '../trainer.ts';
 
 /**
  * The trainer truncates fraction × samples, so a fraction that rounds low would lose a sample.
@@ -67,7 +67,7 @@ function hasRoom({ warmup, decay, end }: RateSchedule): boolean {
   return (isHeld ? warmup + decay.descent + (decay.hold ?? 0) : warmup) < end;
 }
 
-export function reviewRate({ rate }: PlannedRun): Remark[] {
+export function reviewRate({ rate }: PlannedRun): FieldMistake[] {
   if (rate && !hasRoom(rate)) {
     const message =
       'The inherited decay is shorter than one step of this batch. Give an `lr.decay`.';

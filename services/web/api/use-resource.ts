@@ -59,8 +59,8 @@ export function useResource<Data>(
     refetchIntervalInBackground: whenHidden,
     refetchInterval({ queryKey, state: { error } }) {
       if (document.hidden) return HIDDEN_POLL_MS;
-      // The event stream asks for everything again once it is back.
-      if (lost) return false;
+      // The event stream asks for everything again once it is back, but not while hidden.
+      if (lost) return whenHidden ? HIDDEN_POLL_MS : false;
       return Math.max(error && !error.refused ? RETRY_MS : pollMs, restMsOf(queryKey));
     },
   });

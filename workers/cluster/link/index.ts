@@ -37,15 +37,15 @@ export function openLink(
   let current: Connection | null = null;
   let attempt: { done: Promise<Connection>; byPerson: boolean } | null = null;
   /** Only a person's request may try again. Null until the stored state has been read. */
-  let halted: boolean | null = null;
+  let awaitsPerson: boolean | null = null;
   let failures = 0;
   let notBefore = 0;
 
   /** Brings the stored state up to date, also after a time when the database was away. */
   async function catchUp(): Promise<void> {
-    if (halted === null) {
+    if (awaitsPerson === null) {
       const needsPerson = await status.takeOver();
-      halted ??= needsPerson;
+      awaitsPerson ??= needsPerson;
     }
     await status.save();
   }
@@ -76,7 +76,7 @@ export function openLink(
     }
     const since = Date.now();
     current = connection;
-    halted = connection.interactive;
+    awaitsPerson = connection.interactive;
     const saved = status.connected(connection);
     void connection.closed.then((cause) => dropped(connection, cause, since));
     await saved;
@@ -96,8 +96,8 @@ export function openLink(
 
   function failed(error: unknown): Promise<void> {
     const kind = error instanceof ConnectionError ? error.kind : 'unreachable';
-    const stillNeedsPerson = halted === true && status.needsPerson();
-    halted = kind !== 'unreachable' || stillNeedsPerson;
+    const stillNeedsPerson = awaitsPerson === true && status.needsPerson();
+    awaitsPerson = kind !== 'unreachable' || stillNeedsPerson;
     backOff();
     return kind === 'login_required' || stillNeedsPerson
       ? status.loginRequired(messageOf(error))
@@ -114,7 +114,7 @@ export function openLink(
     await catchUp();
     if (current || closing.signal.aborted) return current;
     if (attempt) return attempt.byPerson ? null : attempt.done.catch(() => null);
-    if (halted || Date.now() < notBefore) return null;
+    if (awaitsPerson || Date.now() < notBefore) return null;
     return start({}, false).catch(() => null);
   }
 
