@@ -326,6 +326,16 @@ describe('a branch that has started from an abandoned step is flagged, once,', (
     expect(flags(scenario.cool)).toEqual([false, 0]);
   });
 
+  test('nor one that has released its pin of a step that is kept', () => {
+    const scenario = training(branches);
+    const { cool } = scenario;
+    cool.finish();
+    cool.ask('release');
+    cool.answer({ kind: 'released' });
+    rollBack(scenario, 20);
+    expect(flags(cool)).toEqual([false, 0]);
+  });
+
   test('nor one that started from the step as it was saved again, and released it', () => {
     const scenario = training(branches);
     const { main, cool } = scenario;
@@ -352,4 +362,14 @@ describe('a branch that has started from an abandoned step is flagged, once,', (
     queued.start();
     expect(flags(cool)).toEqual([true, 1]);
   });
+});
+
+test.each([
+  [20, 'blocked'],
+  [10, 'waiting'],
+])('a doubt about step 20, after a rollback to %d, leaves its branch %s', (step, state) => {
+  const scenario = training({ cool: { from: 'main', at: 20 } });
+  scenario.cool.failOperation('It has fewer files.', true);
+  rollBack(scenario, step);
+  expect(scenario.cool.state).toBe(state);
 });
