@@ -85,7 +85,6 @@ export const mistakeSchema = z
     stage: z.string().optional(),
   })
   .meta({ id: 'Mistake' });
-export type Mistake = z.infer<typeof mistakeSchema>;
 
 export const problemSchema = z
   .object({

@@ -57,7 +57,7 @@ const CAUSES: Record<string, string> = {
   ERR_SSL_WRONG_VERSION_NUMBER: 'it does not speak HTTPS',
 };
 
-export async function wholeText({ text }: ApiResponse): Promise<string> {
+async function wholeText({ text }: ApiResponse): Promise<string> {
   let all = '';
   for await (const piece of text) all += piece;
   return all;

@@ -94,21 +94,18 @@ export interface LogStates {
 }
 
 export async function loadLogStates(db: Db, { logIds, stageIds }: LogsWanted): Promise<LogStates> {
-  const byId = async (
-    ids: number[],
-    query: () => Promise<({ id: number } & LogState)[]>,
-  ): Promise<Map<number, LogState>> =>
-    new Map(ids.length === 0 ? [] : (await query()).map(({ id, ...state }) => [id, state]));
-  return {
-    byLog: await byId(
-      logIds,
-      () => db.$queryRaw`SELECT id, digest, reader FROM "Log" WHERE id = ANY(${logIds}::int[])`,
-    ),
-    lastByStage: await byId(
-      stageIds,
-      () => db.$queryRaw`
+  type Rows = ({ id: number } & LogState)[];
+  const states: LogStates = { byLog: new Map(), lastByStage: new Map() };
+  if (logIds.length > 0) {
+    const logs = await db.$queryRaw<Rows>`
+      SELECT id, digest, reader FROM "Log" WHERE id = ANY(${logIds}::int[])`;
+    for (const { id, ...state } of logs) states.byLog.set(id, state);
+  }
+  if (stageIds.length > 0) {
+    const logs = await db.$queryRaw<Rows>`
       SELECT DISTINCT ON ("stageId") "stageId" AS id, digest, reader FROM "Log" AS log
-      WHERE "stageId" = ANY(${stageIds}::int[]) ORDER BY "stageId", log.id DESC`,
-    ),
-  };
+      WHERE "stageId" = ANY(${stageIds}::int[]) ORDER BY "stageId", log.id DESC`;
+    for (const { id, ...state } of logs) states.lastByStage.set(id, state);
+  }
+  return states;
 }

@@ -1,4 +1,5 @@
-import type { Mistake, Problem } from '../../contract/index.ts';
+import type { Problem } from '../../contract/index.ts';
+import type { Mistake } from '../../model/stage.ts';
 import { session, signOut } from './session.ts';
 
 /** Its message is one line for a person. Status 0 means that no answer came. */

@@ -1,4 +1,4 @@
-import type { Mistake } from '../../../contract/index.ts';
+import type { Mistake } from '../../../model/stage.ts';
 import type { ApiError } from '../../api/client.ts';
 
 export interface Diagnostic extends Mistake {
